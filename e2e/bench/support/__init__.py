@@ -1,0 +1,1 @@
+"""What the benchmarks share: servers, workloads, load generators and the report."""
