@@ -1,0 +1,63 @@
+"""Runs the `rowgate` binary as a user would."""
+
+import json
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from harness.manifests import dump
+from harness.paths import clean_env, rowgate_bin
+
+# No command under test may find the cluster of whoever runs the tests.
+NO_CLUSTER = {"KUBECONFIG": "/nonexistent/kubeconfig"}
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def text(self):
+        return self.out + self.err
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def exits(self, status):
+        assert self.status == status, self.text
+        return self
+
+
+def environment():
+    kept = {name: value for name, value in clean_env().items() if not name.startswith(("KUBERNETES_", "NO_COLOR"))}
+    return kept | NO_CLUSTER
+
+
+def rowgate(*arguments, stdin="", cwd=None, env=None, program=None):
+    done = subprocess.run(
+        [program or rowgate_bin(), *map(str, arguments)],
+        input=stdin,
+        cwd=cwd,
+        env=environment() | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert "panicked at" not in done.stderr, done.stderr
+    return Result(done.returncode, done.stdout, done.stderr)
+
+
+def write_manifests(path: Path, manifests):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(dump(manifests))
+    return path
+
+
+def write_cases(path: Path, *cases):
+    path.write_text(yaml.safe_dump({"tests": list(cases)}, sort_keys=False))
+    return path
