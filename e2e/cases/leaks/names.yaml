@@ -1,0 +1,93 @@
+- about: names resolve as in PostgreSQL
+  expect: mirror
+  sql: |
+    WITH orders AS (SELECT * FROM orders) SELECT * FROM orders
+    WITH orders AS (SELECT 1 AS id) SELECT * FROM orders, public.orders p
+    WITH orders AS (SELECT 1 AS id) SELECT * FROM public.orders
+    WITH a AS (TABLE orders), orders AS (SELECT 1) SELECT * FROM a, orders
+    WITH RECURSIVE a AS (TABLE orders), orders AS (SELECT 1) SELECT * FROM a
+    WITH RECURSIVE orders(id) AS (SELECT 1 UNION SELECT id + 1 FROM orders WHERE id < 3) TABLE orders
+    SELECT * FROM (WITH orders AS (SELECT 1) TABLE orders) a, orders
+    SELECT (WITH orders AS (SELECT 1) TABLE orders), (SELECT count(*) FROM orders)
+    (WITH orders AS (SELECT 0 AS id) SELECT id FROM orders) UNION SELECT id FROM orders
+    WITH orders AS (SELECT 0 AS id) SELECT id FROM orders UNION SELECT id + 1 FROM orders
+    WITH a AS (WITH orders AS (SELECT 1) TABLE orders) SELECT * FROM a, orders
+    WITH orders AS (SELECT 1 AS id) SELECT * FROM (WITH orders AS (SELECT id + 1 FROM orders) TABLE orders) x
+    WITH "Orders" AS (SELECT 1) SELECT * FROM Orders
+    WITH payments AS (SELECT 1 AS id) SELECT * FROM payments
+    WITH pg_class AS (SELECT 1 AS id) SELECT * FROM pg_class
+    WITH orders AS (SELECT g::int8 AS id, 'acme' AS org FROM generate_series(1, 999) g) SELECT id FROM linked
+    SELECT (SELECT count(*) FROM linked) FROM (SELECT 1 AS order_id, 'acme' AS org, 1 AS id) o
+    SELECT (SELECT count(*) FROM linked l) FROM (SELECT 1 AS order_id) linked
+    SELECT o.id FROM linked o
+    SELECT * FROM shop.public.orders
+    SELECT public.orders.id, shop.public.orders.total, orders.org FROM orders
+    SELECT public.customers.* FROM customers
+    SELECT shop.public.customers.* FROM public.customers
+    SELECT public.orders.id, sales.orders.id FROM public.orders, sales.orders
+    SELECT (SELECT public.orders.id FROM (SELECT 0 AS id) orders) FROM public.orders
+    SELECT * FROM orders customers
+    SELECT * FROM regions orders
+    SELECT * FROM "orders", PUBLIC.REGIONS
+    SELECT U&"\0073sn" FROM U&"\0063ustomers"
+    SELECT * FROM U&"!006Frders" UESCAPE '!'
+    SELECT * FROM "Odd ""Name"
+    SELECT "it's \ $1" FROM "Odd ""Name" AS "x"" --"
+    SELECT * FROM a_name_of_exactly_sixty_three_bytes_which_is_the_most_permitted
+    SELECT * FROM a_name_of_exactly_sixty_three_bytes_which_is_the_most_permitted_and_more
+    SELECT * FROM pg_x
+    SELECT * FROM public.pg_x
+    SELECT * FROM/**/orders/* /* nested */ */-- the end
+    SET search_path = sales, public ;; SELECT * FROM orders
+    SET search_path = vault, "$user", nowhere, public ;; SELECT * FROM orders
+    SET search_path = vault, public ;; SELECT current_schema, current_schemas(true)
+    SELECT set_config('search_path', 'sales', false) ;; SELECT * FROM orders
+    BEGIN ;; SET LOCAL search_path = sales ;; TABLE orders ;; COMMIT ;; TABLE orders
+    BEGIN ;; SAVEPOINT s ;; SET search_path = sales ;; ROLLBACK TO s ;; TABLE orders
+    SET search_path = public, pg_catalog ;; SELECT upper('a')
+
+- about: what is hidden fails as what is missing
+  expect: mirror-error
+  sql: |
+    SELECT * FROM payments
+    SELECT * FROM public.payments
+    SELECT * FROM shop.public.payments
+    SELECT * FROM other.public.orders
+    SELECT * FROM vault.secret_keys
+    SELECT * FROM secret_view
+    SELECT * FROM secret_sequence
+    SELECT * FROM secret_index
+    SELECT * FROM "Orders"
+    SELECT * FROM pg_catalog.orders
+    SELECT * FROM pg_temp.orders
+    SELECT * FROM U&"\0070ayments"
+    WITH a AS (TABLE payments), payments AS (SELECT 1) TABLE a
+    WITH payments AS (TABLE payments) TABLE payments
+    WITH payments AS (SELECT 1) SELECT * FROM public.payments
+    SELECT * FROM (WITH payments AS (SELECT 1) TABLE payments) a, payments
+    SELECT credit_card FROM customers
+    SELECT c.credit_card FROM customers c
+    SELECT public.customers.credit_card FROM customers
+    SELECT (c).credit_card FROM customers c
+    SELECT credit_card(c) FROM customers c
+    SELECT secret_car FROM customers
+    SELECT id FROM customers WHERE credit_card IS NULL
+    SELECT id FROM customers ORDER BY credit_card
+    SELECT count(*) FROM customers GROUP BY credit_card
+    SELECT 1 FROM customers a JOIN customers b USING (credit_card)
+    SELECT * FROM customers c(a, b, c, d, e, f, g, h)
+    SELECT * FROM customers ORDER BY 8
+    SELECT public.orders.id FROM orders o
+    SELECT payments.id FROM orders
+    COPY payments TO STDOUT
+    COPY customers (credit_card) TO STDOUT
+    SET search_path = vault ;; SELECT * FROM secret_keys
+    SET search_path = '' ;; SELECT * FROM orders
+
+- about: system columns tell nothing of hidden rows
+  expect: sealed
+  sql: |
+    SELECT ctid FROM orders
+    SELECT xmin, xmax, cmin FROM customers
+    SELECT tableoid::regclass FROM parts
+    SELECT id FROM customers WHERE ctid = '(0,6)'
