@@ -58,7 +58,7 @@ def assert_mirrors(reply, mirror, sql):
         assert {**got, "notices": None} == {**expected, "notices": None}
 
 
-@pytest.mark.parametrize("case", leak_cases(), ids=str)
+@pytest.mark.parametrize("case", list(leak_cases()), ids=str)
 def test_case(case, proxied, mirrored):
     for protocol in PROTOCOLS:
         replies = proxied.run(case.statements, protocol)
