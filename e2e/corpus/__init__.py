@@ -1,0 +1,1 @@
+"""Differential runs of regression queries. `hack/corpus` is the way in."""

@@ -1,0 +1,19 @@
+import pytest
+
+pytest.register_assert_rewrite("tests.clients.store", "tests.clients.transcript")
+
+from harness.proxy import Proxy  # noqa: E402
+from tests.clients.store import endpoint, open_store, store_manifests  # noqa: E402
+
+
+@pytest.fixture(scope="package")
+def store(tmp_path_factory):
+    with open_store(tmp_path_factory.mktemp("store")) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="package")
+def single(store, tmp_path_factory):
+    """A proxy with one upstream connection, so that each client gets the backend that the last one left."""
+    with Proxy(tmp_path_factory.mktemp("single"), store_manifests(store.upstream, poolSize=1), tls=True) as proxy:
+        yield endpoint(proxy)
