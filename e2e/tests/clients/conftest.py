@@ -2,6 +2,7 @@ import pytest
 
 pytest.register_assert_rewrite("tests.clients.store", "tests.clients.transcript")
 
+from harness.postgres import server_bin, system_bin  # noqa: E402
 from harness.proxy import Proxy  # noqa: E402
 from tests.clients.store import endpoint, open_store, store_manifests  # noqa: E402
 
@@ -10,6 +11,16 @@ from tests.clients.store import endpoint, open_store, store_manifests  # noqa: E
 def store(tmp_path_factory):
     with open_store(tmp_path_factory.mktemp("store")) as opened:
         yield opened
+
+
+@pytest.fixture(scope="package")
+def system_store(request, tmp_path_factory):
+    """The store on the system's PostgreSQL, for what the system's psql and pg_dump cannot do with a newer server."""
+    if server_bin() == system_bin():
+        yield request.getfixturevalue("store")
+    else:
+        with open_store(tmp_path_factory.mktemp("store"), system_bin()) as opened:
+            yield opened
 
 
 @pytest.fixture(scope="package")

@@ -94,13 +94,13 @@ def endpoint(server: Proxy | Postgres) -> Endpoint:
 def open_store(folder: Path, bin: Path | None = None) -> Iterator[Store]:
     with Postgres(bin=bin) as real, Postgres(bin=bin, tls=True) as twin:
         # The same statements in two new clusters hand out the same OIDs, so even those can be compared.
-        upstream = _load(real, "unseen_database", LOGIN, f"'{READER_PASSWORD}' IN ROLE pg_read_all_data")
-        _load(twin, "shop", "alice", "'demo-alice'").execute((_HERE / "twin.sql").read_text())
+        upstream = _load(real, "unseen_database", LOGIN, READER_PASSWORD)
+        _load(twin, "shop", "alice", "demo-alice").execute((_HERE / "twin.sql").read_text())
         with Proxy(folder, store_manifests(upstream), tls=True) as proxy:
             yield Store(upstream, proxy, endpoint(proxy), endpoint(twin))
 
 
 def _load(server: Postgres, name: str, login: str, password: str) -> Database:
     with server.connect() as admin:
-        admin.execute(f"CREATE ROLE {login} LOGIN PASSWORD {password}")
+        admin.execute(f"CREATE ROLE {login} LOGIN PASSWORD '{password}' IN ROLE pg_read_all_data")
     return server.create_database((_HERE / "upstream.sql").read_text(), name)

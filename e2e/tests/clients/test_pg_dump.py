@@ -11,16 +11,10 @@ import pytest
 
 from harness import manifests as mf
 from harness.postgres import Postgres, system_bin
-from tests.clients.store import HIDDEN, TABLES, endpoint, open_store
+from tests.clients.store import HIDDEN, TABLES, endpoint
 
 BIN = system_bin()
 ANONYMOUS = ("--no-owner", "--no-privileges")
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    with open_store(tmp_path_factory.mktemp("store"), BIN) as opened:
-        yield opened
 
 
 @pytest.fixture(scope="module")
@@ -54,21 +48,21 @@ def assert_same_rows(database, source, tables):
 
 
 @pytest.mark.parametrize("options", [(), ("--inserts", "--table=customers"), ("--schema=sales",)], ids=str)
-def test_the_dump_is_the_twins(store, options):
-    assert "CREATE TABLE" in store.same(lambda source: dump(source, *ANONYMOUS, *options))
+def test_the_dump_is_the_twins(system_store, options):
+    assert "CREATE TABLE" in system_store.same(lambda source: dump(source, *ANONYMOUS, *options))
 
 
-def test_the_dump_restores_and_equals_the_users_view(store, server, tmp_path):
-    assert HIDDEN not in dump(store.proxied)
-    assert_same_rows(restore(server, store.proxied, tmp_path), store.proxied, TABLES)
+def test_the_dump_restores_and_equals_the_users_view(system_store, server, tmp_path):
+    assert HIDDEN not in dump(system_store.proxied)
+    assert_same_rows(restore(server, system_store.proxied, tmp_path), system_store.proxied, TABLES)
 
 
-def test_a_plain_dump_restores_where_its_roles_do_not_exist(store, server):
+def test_a_plain_dump_restores_where_its_roles_do_not_exist(system_store, server):
     database = server.create_database()
     command = [BIN / "psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", database.url()]
-    done = subprocess.run(command, input=dump(store.proxied, *ANONYMOUS), capture_output=True, text=True)
+    done = subprocess.run(command, input=dump(system_store.proxied, *ANONYMOUS), capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert_same_rows(database, store.proxied, TABLES)
+    assert_same_rows(database, system_store.proxied, TABLES)
 
 
 SHAPES = {

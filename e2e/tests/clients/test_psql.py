@@ -38,8 +38,6 @@ def test_a_describing_command_prints_what_it_prints_for_the_twin(store, command)
 @pytest.mark.parametrize(
     ("command", "shown"),
     [
-        (r"\l", "shop"),
-        (r"\l+", "shop"),
         (r"\du", "alice"),
         (r"\du+", "alice"),
         (r"\d+", "People who buy"),
@@ -59,6 +57,14 @@ def test_a_describing_command_prints_what_it_prints_for_the_twin(store, command)
 def test_a_command_about_the_server_shows_the_users_share_of_it(store, command, shown):
     printed = psql(store.proxied, command)
     assert shown in printed
+    assert HIDDEN not in printed
+
+
+@pytest.mark.parametrize("command", [r"\l", r"\l+"])
+def test_the_list_of_databases_holds_the_data_source(system_store, command):
+    """This query names columns of pg_database that later versions dropped, so it needs a server as old as psql."""
+    printed = psql(system_store.proxied, command)
+    assert "\nshop|" in printed
     assert HIDDEN not in printed
 
 

@@ -22,6 +22,7 @@ ALTER VIEW sales.cold_regions OWNER TO alice;
 ALTER TYPE order_status OWNER TO alice;
 ALTER TYPE sales.climate OWNER TO alice;
 ALTER DOMAIN quantity OWNER TO alice;
+REVOKE pg_read_all_data FROM alice;
 GRANT USAGE ON SCHEMA sales TO alice;
 REVOKE INSERT, UPDATE, DELETE, TRUNCATE, REFERENCES, TRIGGER ON ALL TABLES IN SCHEMA public, sales FROM alice;
 ALTER ROLE alice SET default_transaction_read_only = on;
