@@ -1,0 +1,163 @@
+//! The DataFusion side: the plan, constant folding, and the way back to SQL.
+//!
+//! DataFusion's own operators and functions differ from PostgreSQL's on `citext`, `numeric`, enums and much else, and
+//! its unparser misquotes strings. So whatever reads a column is a [`Postgres`] function, which DataFusion binds and
+//! carries but never evaluates, and the plan is printed here.
+
+use std::sync::Arc;
+
+use datafusion_common::{
+    Column, DataFusionError, ScalarValue,
+    arrow::datatypes::{DataType, Field, Schema},
+};
+use datafusion_expr::{
+    ColumnarValue, Expr, LogicalPlan, Operator, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, lit,
+    logical_plan::table_scan, simplify::SimplifyContext,
+};
+use datafusion_optimizer::simplify_expressions::ExprSimplifier;
+use rowgate_sql::{quote_identifier, quote_literal};
+
+use super::{ExpressionError, Result, SCAN_ALIAS};
+
+/// Marks where an argument goes in a template. No name can hold it.
+pub(super) const HOLE: &str = "\0";
+
+/// An operation that only PostgreSQL can evaluate.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Postgres {
+    template: String,
+    result: DataType,
+    signature: Signature,
+}
+
+impl ScalarUDFImpl for Postgres {
+    fn name(&self) -> &str {
+        "postgres"
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, _: &[DataType]) -> datafusion_common::Result<DataType> {
+        Ok(self.result.clone())
+    }
+
+    fn invoke_with_args(&self, _: ScalarFunctionArgs) -> datafusion_common::Result<ColumnarValue> {
+        Err(DataFusionError::NotImplemented("only PostgreSQL evaluates this".into()))
+    }
+}
+
+/// DataFusion needs to tell conditions from other values, and nothing more.
+fn data_type(boolean: bool) -> DataType {
+    if boolean { DataType::Boolean } else { DataType::Utf8 }
+}
+
+pub(super) fn postgres(template: String, args: Vec<Expr>, boolean: bool) -> Expr {
+    let signature = match args.len() {
+        0 => Signature::nullary(Volatility::Volatile),
+        count => Signature::any(count, Volatility::Volatile),
+    };
+    ScalarUDF::new_from_impl(Postgres { template, result: data_type(boolean), signature }).call(args)
+}
+
+pub(super) fn column(name: &str) -> Expr {
+    Expr::Column(Column::new(Some(SCAN_ALIAS), name))
+}
+
+pub(super) fn as_constant(expr: &Expr) -> Option<&ScalarValue> {
+    match expr {
+        Expr::Literal(value, _) => Some(value),
+        _ => None,
+    }
+}
+
+/// Has DataFusion evaluate an expression of constants.
+pub(super) fn fold(constants: Expr) -> Option<Expr> {
+    let folded = ExprSimplifier::new(SimplifyContext::default()).simplify(constants).ok()?;
+    matches!(as_constant(&folded), Some(ScalarValue::Boolean(_))).then_some(folded)
+}
+
+impl From<DataFusionError> for ExpressionError {
+    fn from(error: DataFusionError) -> Self {
+        Self::new(error.strip_backtrace())
+    }
+}
+
+/// Scan -> Filter -> Projection. Each column comes with whether it is boolean.
+pub(super) fn build<'a>(
+    columns: impl Iterator<Item = (&'a str, bool)>,
+    filters: Vec<Expr>,
+    masks: Vec<Expr>,
+) -> Result<LogicalPlan> {
+    let fields: Vec<_> = columns.map(|(name, boolean)| Arc::new(Field::new(name, data_type(boolean), true))).collect();
+    let mut plan = table_scan(Some(SCAN_ALIAS), &Schema::new(fields), None)?;
+    for filter in filters.into_iter().filter(|filter| *filter != lit(true)) {
+        plan = plan.filter(filter)?;
+    }
+    Ok(plan.project(masks.into_iter().enumerate().map(|(at, mask)| mask.alias(format!("mask {at}"))))?.build()?)
+}
+
+/// The SQL of a plan's filters, and of each value that it projects.
+pub(super) fn print(mut plan: &LogicalPlan) -> Result<(Option<String>, Vec<String>)> {
+    let (mut filters, mut masks) = (Vec::new(), Vec::new());
+    loop {
+        plan = match plan {
+            LogicalPlan::Projection(projection) => {
+                masks = projection.expr.iter().map(sql).collect::<Result<_>>()?;
+                &projection.input
+            }
+            LogicalPlan::Filter(filter) => {
+                filters.insert(0, sql(&filter.predicate)?);
+                &filter.input
+            }
+            LogicalPlan::TableScan(_) => return Ok(((!filters.is_empty()).then(|| filters.join(" AND ")), masks)),
+            _ => return Err(ExpressionError::new("its plan has a step that cannot be written as SQL")),
+        };
+    }
+}
+
+/// Every result is one term, so it can stand anywhere without brackets of its own.
+fn sql(expr: &Expr) -> Result<String> {
+    Ok(match expr {
+        Expr::Alias(alias) => sql(&alias.expr)?,
+        Expr::Column(column) => format!("{SCAN_ALIAS}.{}", quote_identifier(&column.name)),
+        Expr::Literal(ScalarValue::Utf8(Some(text)), _) => quote_literal(text),
+        Expr::Literal(ScalarValue::Int64(Some(number)), _) if *number < 0 => format!("({number})"),
+        Expr::Literal(ScalarValue::Int64(Some(number)), _) => number.to_string(),
+        Expr::Literal(ScalarValue::Int64(None), _) => "NULL::pg_catalog.int4".into(),
+        Expr::Literal(ScalarValue::Boolean(Some(truth)), _) => truth.to_string(),
+        Expr::Literal(ScalarValue::Boolean(None), _) => "NULL::pg_catalog.bool".into(),
+        Expr::Literal(ScalarValue::Utf8(None), _) => "NULL".into(),
+        Expr::Not(inner) => format!("(NOT {})", sql(inner)?),
+        Expr::BinaryExpr(both) if matches!(both.op, Operator::And | Operator::Or) => {
+            format!("({} {} {})", sql(&both.left)?, both.op, sql(&both.right)?)
+        }
+        Expr::Case(case) if case.expr.is_none() => {
+            let mut text = String::from("CASE");
+            for (when, then) in &case.when_then_expr {
+                text += &format!(" WHEN {} THEN {}", sql(when)?, sql(then)?);
+            }
+            if let Some(otherwise) = &case.else_expr {
+                text += &format!(" ELSE {}", sql(otherwise)?);
+            }
+            text + " END"
+        }
+        Expr::ScalarFunction(call) => {
+            let function: &dyn std::any::Any = call.func.inner().as_ref();
+            let function = function.downcast_ref::<Postgres>().ok_or_else(|| unprintable(expr))?;
+            let mut parts = function.template.split(HOLE);
+            let mut text = parts.next().unwrap_or_default().to_owned();
+            for (arg, after) in call.args.iter().zip(parts) {
+                text += &sql(arg)?;
+                text += after;
+            }
+            text
+        }
+        _ => return Err(unprintable(expr)),
+    })
+}
+
+fn unprintable(expr: &Expr) -> ExpressionError {
+    ExpressionError::new(format!("{} cannot be written as SQL", expr.variant_name()))
+}

@@ -1,0 +1,6 @@
+//! What a name of the client's may stand for. Whatever is not known here does not exist.
+
+pub(crate) mod functions;
+pub(crate) mod operators;
+pub(crate) mod relations;
+pub(crate) mod types;

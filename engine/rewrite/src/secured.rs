@@ -1,0 +1,208 @@
+//! The secured relation: the subquery that stands in place of a table.
+
+use std::sync::Arc;
+
+use rowgate_policy::{
+    SCAN_ALIAS, Table, VirtualSchema,
+    catalog::{Oid, Relation, oid},
+};
+use rowgate_sql::{Node, quote_identifier, quote_qualified};
+
+use crate::{
+    guard::types::{Reg, looks_up_names},
+    render::{Fragment, HOLE},
+};
+
+/// The helper column that says whether a row passes its filter.
+const PASSES: &str = "_rowgate_passes";
+
+/// A relation's visible columns and rows, as SQL on [`SCAN_ALIAS`].
+#[derive(Debug)]
+pub(crate) struct Definition {
+    pub columns: Vec<DefinedColumn>,
+    /// The upstream relation. Without one the columns are constants.
+    pub from: Option<String>,
+    pub filter: Option<String>,
+    pub barrier: Barrier,
+    /// The names of the primary key's columns, when all of them are shown as they are.
+    pub key: Vec<String>,
+    /// The system columns that may be read, such as `tableoid`.
+    pub system_columns: &'static [&'static str],
+    /// Whether merely reading it can fail.
+    pub can_fail: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct DefinedColumn {
+    pub name: String,
+    pub type_oid: Oid,
+    /// SQL for its value, unless that is the upstream column of the same name.
+    pub value: Option<String>,
+    /// Whether its value is there for any row, without a chance of failing.
+    pub safe: bool,
+    /// The type that it has upstream, when it is shown as a bare identifier.
+    pub reg: Option<Reg>,
+}
+
+/// What it takes to keep the client's conditions from seeing rows that the filter drops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Barrier {
+    /// There is no such row.
+    None,
+    /// The filter runs in the scan, so only an unsafe condition needs anything.
+    AsNeeded,
+    /// The filter may run late. Safe conditions can still go inside the fence.
+    Fence,
+    /// It is a view, whose columns are expressions that could fail on any row, so nothing goes inside.
+    Opaque,
+}
+
+pub(crate) const SYSTEM_COLUMNS: [(&str, Oid); 6] =
+    [("tableoid", oid::OID), ("xmin", 28), ("cmin", 29), ("xmax", 28), ("cmax", 29), ("ctid", 27)];
+
+impl Definition {
+    pub fn of(schema: &VirtualSchema, table: &Table) -> Self {
+        let relation = &table.relation;
+        let column = |column: &rowgate_policy::TableColumn| {
+            let mut value = column.mask.as_ref().map(|(sql, _)| sql.clone());
+            let mut type_oid = schema.catalog.base_type(column.type_oid);
+            // A value of a `reg` type would lend that type, and so its view of every name, to any expression it meets.
+            if (type_oid >= oid::FIRST_USER || !matches!(type_oid, oid::TEXT | oid::INT4 | oid::INT8)) && looks_up_names(schema, type_oid) {
+                let raw = value.unwrap_or_else(|| format!("{SCAN_ALIAS}.{}", quote_identifier(&column.name)));
+                (value, type_oid) = (Some(format!("{raw}::pg_catalog.text")), oid::TEXT);
+            }
+            let safe = value.is_none() && !column.computed && relation.kind != 'v';
+            DefinedColumn { name: column.name.clone(), type_oid, value, safe, reg: None }
+        };
+        let key = relation.primary_key().filter(|key| key.iter().all(|number| table.shows_raw(*number))).unwrap_or_default();
+        let barrier = match relation.kind {
+            _ if table.filter.is_none() => Barrier::None,
+            'v' => Barrier::Opaque,
+            'f' => Barrier::Fence,
+            _ if table.filter_has_subquery => Barrier::Fence,
+            _ => Barrier::AsNeeded,
+        };
+        Self {
+            columns: table.columns.iter().map(column).collect(),
+            from: Some(qualified(relation)),
+            filter: table.filter.clone(),
+            barrier,
+            key: table.columns.iter().filter(|column| key.contains(&column.number)).map(|column| column.name.clone()).collect(),
+            system_columns: match relation.kind {
+                'v' => &[],
+                // Where a row lies, and which transaction wrote it, tell of the rows and columns around it.
+                _ if table.filter.is_some() || !table.shows_all_columns() => &["tableoid"],
+                _ => &["tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"],
+            },
+            can_fail: matches!(relation.kind, 'v' | 'f') || table.fallible,
+        }
+    }
+}
+
+pub(crate) fn qualified(relation: &Relation) -> String {
+    quote_qualified(&relation.schema, &relation.name)
+}
+
+/// One reference to a relation in a statement.
+pub(crate) struct Instance {
+    pub definition: Arc<Definition>,
+    /// The table's name for a message. A system relation has none.
+    pub label: Option<Arc<str>>,
+    /// What the statement calls it, and the names that it gives its columns.
+    pub alias: String,
+    pub column_aliases: Vec<String>,
+    pub only: bool,
+    /// A `TABLESAMPLE` clause.
+    pub sample: Option<Fragment>,
+    /// Whether its whole row is used, or a `*` that cannot be spelt out, so that it can have no extra column.
+    pub sealed: bool,
+    /// Whether an outer join can fill it with NULLs.
+    pub nullable: bool,
+    pub fenced: bool,
+    pub guarded: bool,
+    pub system_columns: Vec<&'static str>,
+    /// Safe conditions on it alone, which keep their indexes by going inside a fence.
+    pub conditions: Vec<Node>,
+}
+
+impl Instance {
+    pub fn new(definition: Arc<Definition>, label: Option<Arc<str>>, alias: String) -> Self {
+        Self {
+            fenced: matches!(definition.barrier, Barrier::Fence | Barrier::Opaque),
+            definition,
+            label,
+            alias,
+            column_aliases: Vec::new(),
+            only: false,
+            sample: None,
+            sealed: false,
+            nullable: false,
+            guarded: false,
+            system_columns: Vec::new(),
+            conditions: Vec::new(),
+        }
+    }
+
+    fn is_fenced(&self) -> bool {
+        self.definition.barrier != Barrier::None && (self.fenced || self.guarded && self.sealed)
+    }
+
+    fn has_helper(&self) -> bool {
+        self.guarded && !self.is_fenced()
+    }
+
+    /// Whether `*` would show a column that it should not.
+    pub fn has_extra_columns(&self) -> bool {
+        !self.sealed && (self.has_helper() || !self.system_columns.is_empty())
+    }
+
+    /// True for a row that passes the filter, and for one that an outer join has made up.
+    pub fn guard(&self) -> Fragment {
+        let helper = || format!("{}.{PASSES} IS NOT FALSE", quote_identifier(&self.alias));
+        Fragment { sql: if self.has_helper() { helper() } else { "true".into() }, args: vec![] }
+    }
+
+    pub fn secured(&self) -> Fragment {
+        let definition = &*self.definition;
+        let mut columns = Vec::with_capacity(definition.columns.len() + 1);
+        for column in &definition.columns {
+            let name = quote_identifier(&column.name);
+            columns.push(column.value.as_ref().map_or_else(|| format!("{SCAN_ALIAS}.{name}"), |value| format!("{value} AS {name}")));
+        }
+        for name in self.system_columns.iter().filter(|_| !self.sealed) {
+            columns.push(match SYSTEM_COLUMNS.iter().find(|(known, _)| known == name) {
+                Some((_, oid::OID)) if definition.from.is_none() => format!("0::pg_catalog.oid AS {name}"),
+                _ if definition.from.is_none() => format!("'0'::pg_catalog.xid AS {name}"),
+                _ => format!("{SCAN_ALIAS}.{name}"),
+            });
+        }
+        if let Some(filter) = definition.filter.as_ref().filter(|_| self.has_helper()) {
+            columns.push(format!("({filter}) IS TRUE AS {PASSES}"));
+        }
+        let mut fragment = Fragment { sql: format!("SELECT {}", columns.join(", ")), args: vec![] };
+        if let Some(from) = &definition.from {
+            fragment.sql += &format!(" FROM {}{from} {SCAN_ALIAS}", if self.only { "ONLY " } else { "" });
+        }
+        if let Some(sample) = &self.sample {
+            fragment.sql += &sample.sql;
+            fragment.args.extend_from_slice(&sample.args);
+        }
+        if let Some(filter) = &definition.filter {
+            fragment.sql += &format!(" WHERE {filter}");
+        }
+        if self.is_fenced() && definition.barrier != Barrier::Opaque && !self.conditions.is_empty() {
+            self.add_conditions(&mut fragment);
+        }
+        fragment.sql = format!("({}{})", fragment.sql, if self.is_fenced() { " OFFSET 0" } else { "" });
+        fragment
+    }
+
+    /// The conditions use the statement's names, so they go on a subquery that has those names.
+    fn add_conditions(&self, fragment: &mut Fragment) {
+        let names: Vec<String> = self.column_aliases.iter().map(|name| quote_identifier(name)).collect();
+        let names = if names.is_empty() { String::new() } else { format!("({})", names.join(", ")) };
+        let holes = vec![HOLE.to_string(); self.conditions.len()].join(" AND ");
+        fragment.sql = format!("SELECT * FROM ({}) {}{names} WHERE {holes}", fragment.sql, quote_identifier(&self.alias));
+        fragment.args.extend_from_slice(&self.conditions);
+    }
+}

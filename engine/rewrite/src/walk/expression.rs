@@ -1,0 +1,219 @@
+//! Expressions.
+
+use rowgate_policy::catalog::oid;
+use rowgate_sql::{
+    Node, NodeEnum,
+    ast::{self, a_const::Val},
+    build,
+};
+
+use super::{Facts, Place, Walker, comparisons::is_comparison};
+use crate::{Refusal, refusal::Result};
+
+impl Walker<'_> {
+    pub(crate) fn expression(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
+        let mut facts = self.term(node, place)?;
+        self.hazards += usize::from(facts.risky || !facts.gates.is_empty());
+        if let Some(reg) = facts.reg.take().filter(|_| place != Place::Identifier) {
+            self.show_name(node, reg, place);
+            (facts.ty, facts.risky) = (None, true);
+        }
+        Ok(facts)
+    }
+
+    /// What holds for some expressions together. It has no type.
+    pub(crate) fn all(&mut self, nodes: &mut [Node], place: Place) -> Result<Facts> {
+        let mut facts = Facts::default();
+        for node in nodes {
+            facts.absorb(self.expression(node, place)?);
+        }
+        Ok(facts)
+    }
+
+    pub(super) fn optional<const N: usize>(&mut self, nodes: [&mut Option<Box<Node>>; N], place: Place) -> Result<Facts> {
+        let mut facts = Facts::default();
+        for node in nodes.into_iter().flatten() {
+            facts.absorb(self.expression(node, place)?);
+        }
+        Ok(facts)
+    }
+
+    /// Leaves a `reg` value as an identifier, for the caller to deal with.
+    pub(super) fn term(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
+        use NodeEnum as N;
+        // Where several values take one type, none may keep a `reg` type.
+        let shared = if place == Place::Output { Place::Value } else { place };
+        let risky = |facts: Facts| Facts { risky: true, ..facts };
+        let boolean = |facts: Facts| Facts { ty: Some(oid::BOOL), ..facts };
+        Ok(match node.node.as_mut().ok_or_else(|| Refusal::unsupported("an empty expression"))? {
+            N::AConst(constant) => Facts::of(match &constant.val {
+                Some(Val::Ival(_)) => oid::INT4,
+                Some(Val::Fval(_)) => oid::NUMERIC,
+                Some(Val::Boolval(_)) => oid::BOOL,
+                Some(Val::Bsval(_)) => 1560,
+                Some(Val::Sval(_)) | None => oid::UNKNOWN,
+            }),
+            N::ParamRef(_) => self.parameter(node)?,
+            N::ColumnRef(_) => self.column(node)?,
+            N::FuncCall(_) => self.call(node)?,
+            N::TypeCast(_) => self.cast(node, place)?,
+            N::SqlvalueFunction(_) => self.keyword(node),
+            N::AExpr(operation) => self.operation(operation)?,
+            N::SubLink(link) => self.sublink(link, false)?,
+            N::BoolExpr(logic) => {
+                let ast::BoolExpr { args, xpr: _, boolop: _, location: _ } = &mut **logic;
+                boolean(self.all(args, Place::Value)?)
+            }
+            N::NullTest(test) => {
+                let ast::NullTest { arg, xpr: _, nulltesttype: _, argisrow: _, location: _ } = &mut **test;
+                boolean(self.optional([arg], Place::Identifier)?)
+            }
+            N::BooleanTest(test) => {
+                let ast::BooleanTest { arg, xpr: _, booltesttype: _, location: _ } = &mut **test;
+                boolean(self.optional([arg], Place::Value)?)
+            }
+            N::CaseExpr(case) => {
+                let ast::CaseExpr { arg, args, defresult, xpr: _, casetype: _, casecollid: _, location: _ } = &mut **case;
+                let mut facts = self.optional([arg], Place::Identifier)?;
+                facts.absorb(self.all(args, shared)?);
+                facts.absorb(self.optional([defresult], shared)?);
+                risky(facts)
+            }
+            N::CaseWhen(arm) => {
+                let ast::CaseWhen { expr, result, xpr: _, location: _ } = &mut **arm;
+                let mut facts = self.optional([expr], Place::Identifier)?;
+                facts.absorb(self.optional([result], shared)?);
+                facts
+            }
+            N::CoalesceExpr(call) => {
+                let ast::CoalesceExpr { args, xpr: _, coalescetype: _, coalescecollid: _, location: _ } = &mut **call;
+                self.alternatives(args, shared)?
+            }
+            N::MinMaxExpr(call) => {
+                let ast::MinMaxExpr { args, xpr: _, minmaxtype: _, minmaxcollid: _, inputcollid: _, op: _, location: _ } = &mut **call;
+                risky(self.alternatives(args, shared)?)
+            }
+            N::AArrayExpr(ast::AArrayExpr { elements, list_start: _, list_end: _, location: _ }) => {
+                let facts = self.alternatives(elements, shared)?;
+                let element = facts.ty.map(|ty| if ty == oid::UNKNOWN { oid::TEXT } else { ty });
+                let ty = element.and_then(|ty| self.schema.catalog.type_of(ty)).map(|found| found.array).filter(|array| *array != 0);
+                Facts { risky: facts.risky || ty.is_none(), ty, ..facts }
+            }
+            N::RowExpr(row) => {
+                let ast::RowExpr { args, xpr: _, row_typeid: _, row_format: _, colnames: _, location: _ } = &mut **row;
+                risky(self.all(args, shared)?)
+            }
+            N::AIndirection(path) => risky(self.indirection(path)?),
+            N::CollateClause(collate) => {
+                let ast::CollateClause { arg, collname, location } = &mut **collate;
+                self.guard_collation(collname, *location)?;
+                risky(self.optional([arg], Place::Value)?)
+            }
+            N::NamedArgExpr(argument) => {
+                let ast::NamedArgExpr { arg, xpr: _, name: _, argnumber: _, location: _ } = &mut **argument;
+                self.optional([arg], Place::Value)?
+            }
+            N::GroupingFunc(grouping) => {
+                let ast::GroupingFunc { args, xpr: _, refs: _, agglevelsup: _, location: _ } = &mut **grouping;
+                self.all(args, Place::Output)?;
+                Facts { varies: true, ..Facts::of(oid::INT4) }
+            }
+            N::SortBy(sort) => {
+                let ast::SortBy { node, use_op, location, sortby_dir: _, sortby_nulls: _ } = &mut **sort;
+                self.guard_operator(use_op, None, *location)?;
+                self.optional([node], Place::Value)?
+            }
+            N::WindowDef(window) => self.window(window)?,
+            N::SetToDefault(default) => return Err(Refusal::new("42601", "DEFAULT is not allowed in this context").at(default.location)),
+            other => risky(self.document(other)?),
+        })
+    }
+
+    /// Values of which one is picked. That cannot fail when none of them has to be converted.
+    fn alternatives(&mut self, nodes: &mut [Node], place: Place) -> Result<Facts> {
+        let mut facts = Facts::of(oid::UNKNOWN);
+        for node in nodes {
+            let own = self.expression(node, place)?;
+            facts.ty = if facts.is_untyped() { own.ty } else { facts.ty.filter(|_| own.is_untyped() || own.ty == facts.ty) };
+            facts.absorb(own);
+        }
+        let ty = facts.ty.map(|ty| if ty == oid::UNKNOWN { oid::TEXT } else { ty });
+        Ok(Facts { risky: facts.risky || ty.is_none(), ty, ..facts })
+    }
+
+    pub(super) fn window(&mut self, window: &mut ast::WindowDef) -> Result<Facts> {
+        let ast::WindowDef { partition_clause, order_clause, start_offset, end_offset, name: _, refname: _, frame_options: _, location: _ } = window;
+        self.hazards += 1;
+        self.all(partition_clause, Place::Value)?;
+        self.all(order_clause, Place::Value)?;
+        self.optional([start_offset, end_offset], Place::Value)
+    }
+
+    fn indirection(&mut self, path: &mut ast::AIndirection) -> Result<Facts> {
+        let ast::AIndirection { arg, indirection } = path;
+        let location = match arg.as_deref().and_then(|arg| arg.node.as_ref()) {
+            Some(NodeEnum::ColumnRef(column)) => column.location,
+            _ => -1,
+        };
+        let mut facts = self.optional([arg], Place::Value)?;
+        for step in indirection {
+            match &mut step.node {
+                Some(NodeEnum::AIndices(indices)) => {
+                    let ast::AIndices { lidx, uidx, is_slice: _ } = &mut **indices;
+                    facts.absorb(self.optional([lidx, uidx], Place::Value)?);
+                }
+                Some(NodeEnum::String(field)) => {
+                    let missing = Refusal::new("42703", format!("could not identify column \"{}\" in record data type", field.sval));
+                    self.guard_field(&field.sval, location, missing.at(location))?;
+                }
+                Some(NodeEnum::AStar(_)) => {}
+                _ => return Err(Refusal::unsupported("this subscript")),
+            }
+        }
+        Ok(facts)
+    }
+
+    pub(super) fn guard_collation(&mut self, name: &[Node], location: i32) -> Result<()> {
+        match build::as_names(name)[..] {
+            [_] | ["pg_catalog", _] => Ok(()),
+            _ => Err(Refusal::unsupported("a collation named with its schema").at(location)),
+        }
+    }
+
+    /// `is_conjunct` says that it stands by itself in a `WHERE`.
+    pub(super) fn sublink(&mut self, link: &mut ast::SubLink, is_conjunct: bool) -> Result<Facts> {
+        use ast::SubLinkType as T;
+        let kind = link.sub_link_type();
+        let ast::SubLink { testexpr, oper_name, subselect: Some(query), location, xpr: _, sub_link_type: _, sub_link_id: _ } = link else {
+            return Err(Refusal::unsupported("an empty subquery"));
+        };
+        self.sublinks += 1;
+        self.info.query.has_subquery = true;
+        let tested = testexpr.as_deref_mut().map(|tested| self.expression(tested, Place::Identifier)).transpose()?;
+        self.guard_operator(oper_name, None, *location)?;
+        let (mark, hazards, was_fenced) = (self.reads.len(), self.hazards, self.fence_everything);
+        let shape = self.subquery(query, if tested.is_some() { Place::Identifier } else { Place::Value })?;
+        let mut facts = self.correlation(mark);
+        facts.varies |= self.fence_everything != was_fenced;
+        let can_fail = self.hazards != hazards;
+        let column = match &shape.columns[..] {
+            [column] if shape.unlisted.is_none() => column.facts.clone(),
+            _ => Facts { risky: true, ..shape.any_column() },
+        };
+        match (kind, tested) {
+            (T::ExistsSublink, _) => (facts.ty, facts.risky) = (Some(oid::BOOL), can_fail),
+            (_, Some(tested)) => {
+                // PostgreSQL makes a join of such an IN, so its subquery does not run from within the outer scan.
+                let is_join = is_conjunct && kind == T::AnySublink && !facts.varies && tested.varies;
+                let compares = build::as_names(oper_name).last().is_none_or(|symbol| is_comparison(symbol)) && self.is_reviewed(oper_name);
+                facts.ty = Some(oid::BOOL);
+                facts.risky = can_fail && !is_join || !compares || !self.are_comparable(&tested, &Facts { varies: true, ..column.clone() });
+                facts.absorb(tested);
+                facts.absorb(Facts { varies: true, ..column });
+            }
+            // It fails on a second row, whatever is in it.
+            _ => (facts.ty, facts.risky) = (column.ty.filter(|_| kind == T::ExprSublink), true),
+        }
+        Ok(facts)
+    }
+}

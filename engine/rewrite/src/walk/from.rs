@@ -1,0 +1,224 @@
+//! The items of a `FROM` clause, but for tables.
+
+use rowgate_policy::catalog::oid;
+use rowgate_sql::{Node, NodeEnum, ast, build};
+
+use super::{
+    Facts, Place, Walker,
+    barrier::Clause,
+    naming::column_name,
+    scope::{Column, Entry, Shape},
+};
+use crate::{Refusal, refusal::Result};
+
+impl Walker<'_> {
+    pub(super) fn range(&mut self, item: &mut Node) -> Result<()> {
+        use NodeEnum as N;
+        match &mut item.node {
+            Some(N::RangeVar(_)) => self.table(item, None),
+            Some(N::RangeTableSample(_)) => self.sampled_table(item),
+            Some(N::JoinExpr(join)) => self.join(join),
+            Some(N::RangeSubselect(range)) => {
+                let ast::RangeSubselect { lateral, subquery: Some(query), alias } = &mut **range else {
+                    return Err(Refusal::unsupported("an empty subquery"));
+                };
+                self.info.query.has_subquery = true;
+                let (mark, hazards) = (self.reads.len(), self.hazards);
+                let siblings = if *lateral { self.block().entries.len() } else { 0 };
+                let shape = self.with_window(0..siblings, |walker| walker.subquery(query, Place::Value))?;
+                self.fence_if_exposed(mark, hazards);
+                self.add_range(alias.as_ref(), "", shape);
+                Ok(())
+            }
+            Some(N::RangeFunction(range)) => self.functions(range),
+            Some(N::RangeTableFunc(table)) => {
+                self.xml_table(table)?;
+                self.add_range(table.alias.as_ref(), "xmltable", Shape::unknown());
+                Ok(())
+            }
+            Some(N::JsonTable(table)) => {
+                self.json_table(table)?;
+                self.add_range(table.alias.as_ref(), "json_table", Shape::unknown());
+                Ok(())
+            }
+            _ => Err(Refusal::unsupported("this kind of FROM item")),
+        }
+    }
+
+    pub(super) fn add_range(&mut self, alias: Option<&ast::Alias>, default_name: &str, shape: Shape) {
+        let name = alias.map_or(default_name, |alias| &alias.aliasname).to_owned();
+        let shape = shape.renamed(&alias.map(|alias| build::as_names(&alias.colnames)).unwrap_or_default());
+        self.add_entry(Entry { alias: name.clone(), name, shape, shows_columns: true, ..Entry::default() });
+    }
+
+    /// A function's scan runs on rows that have already left their own scans, so its columns have no sources.
+    fn functions(&mut self, range: &mut ast::RangeFunction) -> Result<()> {
+        let ast::RangeFunction { functions, alias, coldeflist, ordinality, lateral: _, is_rowsfrom: _ } = range;
+        self.hazards += 1;
+        self.column_definitions(coldeflist)?;
+        let (mut name, mut scalar) = (None, None);
+        for item in functions.iter_mut() {
+            let Some(NodeEnum::List(ast::List { items })) = &mut item.node else { return Err(Refusal::unsupported("this function")) };
+            let [call, definitions] = &mut items[..] else { return Err(Refusal::unsupported("this function")) };
+            if let Some(NodeEnum::List(definitions)) = &mut definitions.node {
+                self.column_definitions(&mut definitions.items)?;
+            }
+            let (written, fragments) = (column_name(call), self.fragments.len());
+            // PostgreSQL turns this one, and only as it is written here, into one call for each array.
+            if let Some(NodeEnum::FuncCall(unnest)) = &mut call.node
+                && build::as_names(&unnest.funcname) == ["unnest"]
+                && unnest.args.len() > 1
+                && self.schema.catalog.functions_named("unnest").next().is_none()
+            {
+                self.call(call)?;
+                if let Some(NodeEnum::FuncCall(unnest)) = &mut call.node {
+                    unnest.funcname = build::names(&["unnest"]);
+                }
+            } else {
+                scalar = self.expression(call, Place::Value)?.ty;
+            }
+            let stands_for_sql = self.fragments.len() > fragments && column_name(call).is_some_and(|name| name.starts_with('_'));
+            let is_call = matches!(call.node, Some(NodeEnum::FuncCall(_)));
+            if column_name(call) != written || !is_call && matches!(call.node, Some(NodeEnum::TypeCast(_))) {
+                let is_set = stands_for_sql && self.fragments.last().is_some_and(|fragment| fragment.sql.starts_with("pg_catalog."));
+                if !is_set {
+                    *call = self.fragment("COALESCE(\0)".into(), vec![std::mem::take(call)]);
+                }
+                alias.get_or_insert_with(|| ast::Alias { aliasname: written.clone().unwrap_or_default(), colnames: vec![] });
+            }
+            name = name.or(written);
+        }
+        let name = name.unwrap_or_default();
+        let is_scalar = |ty: &u32| self.schema.catalog.type_of(*ty).is_some_and(|found| !matches!(found.kind, 'c' | 'p'));
+        let shape = match scalar.filter(is_scalar).filter(|_| functions.len() == 1 && matches!(&*name, "unnest" | "generate_series")) {
+            Some(ty) => {
+                let column = |name: &str, ty| Column { name: name.to_owned(), facts: Facts { varies: true, ..Facts::of(ty) }, instance: None };
+                let mut columns = vec![column(alias.as_ref().map_or(&name, |alias| &alias.aliasname), ty)];
+                columns.extend(ordinality.then(|| column("ordinality", oid::INT8)));
+                Shape { columns, unlisted: None }
+            }
+            None => {
+                let defined = coldeflist.iter().filter_map(|definition| match &definition.node {
+                    Some(NodeEnum::ColumnDef(definition)) => Some(definition.colname.as_str()),
+                    _ => None,
+                });
+                Shape::unknown().renamed(&defined.collect::<Vec<_>>())
+            }
+        };
+        self.add_range(alias.as_ref(), &name, shape);
+        Ok(())
+    }
+
+    fn column_definitions(&mut self, definitions: &mut [Node]) -> Result<()> {
+        for definition in definitions {
+            let Some(NodeEnum::ColumnDef(definition)) = &mut definition.node else { return Err(Refusal::unsupported("this column")) };
+            if let Some(collation) = &mut definition.coll_clause {
+                self.guard_collation(&collation.collname, collation.location)?;
+            }
+            definition.type_name.iter_mut().try_for_each(|name| self.plain_type(name).map(drop))?;
+        }
+        Ok(())
+    }
+
+    fn join(&mut self, join: &mut ast::JoinExpr) -> Result<()> {
+        use ast::JoinType::{JoinFull, JoinInner, JoinLeft, JoinRight};
+        let kind = join.jointype();
+        let ast::JoinExpr { larg: Some(left), rarg: Some(right), is_natural, using_clause, join_using_alias, quals, alias, jointype: _, rtindex: _ } = join else {
+            return Err(Refusal::unsupported("this join"));
+        };
+        self.info.query.join_count += 1;
+        let start = self.block().entries.len();
+        self.range(left)?;
+        let middle = self.block().entries.len();
+        self.range(right)?;
+        let end = self.block().entries.len();
+        let nullable = match kind {
+            JoinInner => start..start,
+            JoinLeft => middle..end,
+            JoinRight => start..middle,
+            _ => start..end,
+        };
+        for instance in self.instances_of(nullable) {
+            self.instances[instance].nullable = true;
+        }
+        if let Some(condition) = quals {
+            let clause = match kind {
+                JoinInner => Clause::InnerJoin,
+                JoinFull => Clause::FullJoin,
+                _ => Clause::OuterJoin,
+            };
+            self.with_window(start..end, |walker| walker.condition(condition, clause))?;
+        }
+        if !*is_natural && using_clause.is_empty() && alias.is_none() {
+            return Ok(());
+        }
+
+        // The join now has a list of columns of its own, which an extra column of a table would get into.
+        for instance in self.instances_of(start..end) {
+            self.instances[instance].sealed |= *is_natural || alias.is_some();
+        }
+        let withheld: Vec<String> = self.block().entries[start..].iter().flat_map(|entry| entry.withheld.clone()).collect();
+        if let Some(name) = build::as_names(using_clause).into_iter().find(|name| withheld.iter().any(|gone| gone == name)) {
+            return Err(Refusal::denied("column", name));
+        }
+        let (left, right) = (self.take_columns(start..middle), self.take_columns(middle..end));
+        let common = left.columns.iter().map(|column| &*column.name).filter(|name| right.columns.iter().any(|c| c.name == *name));
+        let names: Vec<String> = if *is_natural { common.map(str::to_owned).collect() } else { build::as_names(using_clause).into_iter().map(str::to_owned).collect() };
+        let shape = self.merge(left, right, &names, *is_natural);
+        if let Some(using) = join_using_alias {
+            let shape = Shape { columns: shape.columns[..names.len()].to_vec(), unlisted: None };
+            self.add_entry(Entry { name: using.aliasname.clone(), alias: using.aliasname.clone(), shape, ..Entry::default() });
+        }
+        if alias.is_some() {
+            self.block().entries[start..].iter_mut().for_each(|entry| entry.name.clear());
+        }
+        self.add_range(alias.as_ref(), "", shape);
+        self.block().entries.last_mut().into_iter().for_each(|entry| entry.withheld.clone_from(&withheld));
+        Ok(())
+    }
+
+    fn instances_of(&mut self, entries: std::ops::Range<usize>) -> Vec<usize> {
+        self.block().entries[entries].iter().filter_map(|entry| entry.instance).collect()
+    }
+
+    /// The columns that some entries show, which from now on a join shows in their place.
+    fn take_columns(&mut self, entries: std::ops::Range<usize>) -> Shape {
+        let mut shape = Shape::default();
+        for entry in self.block().entries[entries].iter_mut().filter(|entry| entry.shows_columns) {
+            entry.shows_columns = false;
+            shape.columns.extend_from_slice(&entry.shape.columns);
+            if let Some(unlisted) = &entry.shape.unlisted {
+                shape.unlisted.get_or_insert_default().absorb(unlisted.clone());
+            }
+        }
+        shape
+    }
+
+    /// The columns of a join on `names`, whose equalities are conditions like any other.
+    fn merge(&mut self, left: Shape, right: Shape, names: &[String], is_natural: bool) -> Shape {
+        let mut shape = Shape::default();
+        if left.unlisted.is_some() || right.unlisted.is_some() {
+            let mut any = left.any_column();
+            any.absorb(right.any_column());
+            if is_natural {
+                self.hazards += 1;
+                self.fence(&any.sources);
+            }
+            shape.unlisted = Some(any);
+        }
+        for name in names {
+            let side = |side: &Shape| side.columns.iter().find(|c| c.name == *name).map_or_else(|| side.any_column(), |c| c.facts.clone());
+            let (mut facts, other) = (side(&left), side(&right));
+            let comparable = self.are_comparable(&facts, &other);
+            facts.ty = facts.ty.filter(|_| facts.ty == other.ty);
+            facts.absorb(Facts { risky: other.risky || !comparable, ..other });
+            if facts.risky {
+                self.hazards += 1;
+                self.fence(&facts.sources);
+            }
+            shape.columns.push(Column { name: name.clone(), facts, instance: None });
+        }
+        shape.columns.extend(left.columns.into_iter().chain(right.columns).filter(|column| !names.contains(&column.name)));
+        shape
+    }
+}

@@ -1,0 +1,205 @@
+//! One pass over a query that resolves its names as PostgreSQL will, guards what it calls, and plans the barrier.
+//!
+//! A node that no arm names is refused. Nodes with children are taken apart without `..`, so a parser that adds a
+//! child fails to compile here.
+
+mod barrier;
+mod calls;
+mod casts;
+mod columns;
+mod comparisons;
+mod documents;
+mod expression;
+mod from;
+mod grouping;
+mod naming;
+mod scope;
+mod select;
+mod tables;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use rowgate_policy::{
+    Decider, Listed, Outcome, Rule, VirtualSchema,
+    catalog::{Oid, oid},
+};
+use rowgate_sql::Node;
+pub(crate) use select::write_verb;
+
+use self::scope::{Block, Cte, Read};
+use crate::{
+    Decide, Info, QueryFacts, Request, SearchPath,
+    guard::types::Reg,
+    lexed::Lexed,
+    render::{Fragment, fragment_marker},
+    secured::Instance,
+    system::{Listing, Listings},
+};
+
+/// Where a value goes. It decides what becomes of a `regclass` and its kin, whose type must not reach any expression
+/// that could lend it to a value of the client's choosing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Place {
+    /// To the client, with its type.
+    Output,
+    /// Into a comparison, as a bare identifier.
+    Identifier,
+    /// Anywhere else, as text.
+    Value,
+}
+
+/// What the barrier needs to know of an expression.
+#[derive(Clone, Default)]
+pub(crate) struct Facts {
+    /// Its base type where that is known. An untyped constant has `unknown`.
+    pub ty: Option<Oid>,
+    /// Whether evaluating it could fail.
+    pub risky: bool,
+    /// Whether it can differ from row to row.
+    pub varies: bool,
+    /// The filtered instances into whose scan PostgreSQL could move it.
+    pub sources: Vec<usize>,
+    /// Risky parts that are the same for every row. Evaluated once, up front, they fail or not whatever is hidden.
+    pub gates: Vec<Node>,
+    /// The type that the client wrote, while the node itself yields an `oid`.
+    pub reg: Option<Reg>,
+}
+
+impl Facts {
+    pub fn of(ty: Oid) -> Self {
+        Self { ty: Some(ty), ..Self::default() }
+    }
+
+    pub fn risky() -> Self {
+        Self { risky: true, ..Self::default() }
+    }
+
+    /// Takes in what is known of a part of the expression.
+    pub fn absorb(&mut self, part: Self) {
+        self.risky |= part.risky;
+        self.varies |= part.varies;
+        self.gates.extend(part.gates);
+        for source in part.sources {
+            if !self.sources.contains(&source) {
+                self.sources.push(source);
+            }
+        }
+    }
+
+    pub fn is_untyped(&self) -> bool {
+        self.ty == Some(oid::UNKNOWN)
+    }
+}
+
+/// Notes each decision, because a cached rewrite holds only while they all come out the same.
+pub(crate) struct Decisions<'a> {
+    decide: &'a mut dyn Decide,
+    /// There is none in the walk that finds it out.
+    query: Option<QueryFacts>,
+    pub made: Vec<(usize, Outcome)>,
+    pub asks_about_query: bool,
+}
+
+impl Decider for Decisions<'_> {
+    fn decide(&mut self, index: usize, rule: &Rule) -> Outcome {
+        if rule.decides_by_query() && self.query.is_none() {
+            self.asks_about_query = true;
+            return Listed(self).decide(index, rule);
+        }
+        if let Some((_, outcome)) = self.made.iter().find(|(made, _)| *made == index) {
+            return *outcome;
+        }
+        let outcome = self.decide.decide(index, rule, self.query.as_ref().filter(|_| rule.decides_by_query()));
+        self.made.push((index, outcome));
+        outcome
+    }
+}
+
+pub(crate) struct Walker<'a> {
+    pub request: Request<'a>,
+    pub schema: &'a VirtualSchema,
+    pub lexed: &'a Lexed<'a>,
+    pub decisions: Decisions<'a>,
+    pub listings: &'a Listings,
+    pub listing: Option<Arc<Listing>>,
+    pub info: Info,
+    pub instances: Vec<Instance>,
+    pub fragments: Vec<Fragment>,
+    /// The path in force, which is another inside a system view.
+    pub path: SearchPath,
+    /// Whether the nodes at hand are PostgreSQL's own definition of a system view.
+    pub in_system_view: bool,
+    /// The query levels that enclose the node at hand, and the `WITH` queries in sight of it.
+    blocks: Vec<Block>,
+    ctes: Vec<Cte>,
+    /// Every column reference so far. A part of the tree is examined by looking at the stretch that it added.
+    reads: Vec<Read>,
+    /// Counters that are read in the same way.
+    hazards: usize,
+    sublinks: usize,
+    gates: usize,
+    entries: usize,
+    fence_everything: bool,
+    parameter_uses: HashMap<i32, usize>,
+}
+
+impl<'a> Walker<'a> {
+    pub fn new(request: Request<'a>, listings: &'a Listings, lexed: &'a Lexed<'a>, decide: &'a mut dyn Decide, query: Option<QueryFacts>) -> Self {
+        Self {
+            request,
+            schema: request.schema,
+            lexed,
+            decisions: Decisions { decide, query, made: Vec::new(), asks_about_query: false },
+            listings,
+            listing: None,
+            info: Info { query: QueryFacts { statement_type: "SELECT", ..QueryFacts::default() }, ..Info::default() },
+            instances: Vec::new(),
+            fragments: Vec::new(),
+            path: request.path.clone(),
+            in_system_view: false,
+            blocks: Vec::new(),
+            ctes: Vec::new(),
+            reads: Vec::new(),
+            hazards: 0,
+            sublinks: 0,
+            gates: 0,
+            entries: 0,
+            fence_everything: false,
+            parameter_uses: lexed.parameter_uses(),
+        }
+    }
+
+    /// Ends the walk.
+    pub fn conclude(&mut self) -> Info {
+        self.instances.iter_mut().for_each(|instance| instance.fenced |= self.fence_everything);
+        let mut info = std::mem::take(&mut self.info);
+        info.trace.rules.sort_unstable();
+        info.trace.rules.dedup();
+        info.changes.sort_unstable();
+        info.changes.dedup();
+        // A function that looks at the query is asked last, so that it is not asked about one that no longer holds.
+        info.decisions = self.decisions.made.clone();
+        info.decisions.sort_by_key(|(index, _)| self.schema.rules[*index].decides_by_query());
+        info.query = self.decisions.query.take().unwrap_or(info.query);
+        info.reads_clock_when_parsed = self.lexed.names_a_moment();
+        info
+    }
+
+    /// A node that stands for SQL of the rewriter's own. Each NUL in it takes the next argument.
+    pub fn fragment(&mut self, sql: String, args: Vec<Node>) -> Node {
+        self.fragments.push(Fragment { sql, args });
+        fragment_marker(self.fragments.len() - 1)
+    }
+
+    /// Walks the definition of a system view, to which nothing of the client's statement is in sight.
+    pub fn within_system_view<T>(&mut self, walk: impl FnOnce(&mut Self) -> T) -> T {
+        let (blocks, ctes, query) = (std::mem::take(&mut self.blocks), std::mem::take(&mut self.ctes), self.info.query.clone());
+        let (reads, path) = (self.reads.len(), std::mem::replace(&mut self.path, SearchPath::system()));
+        let was_inside = std::mem::replace(&mut self.in_system_view, true);
+        let result = walk(self);
+        self.reads.truncate(reads);
+        (self.blocks, self.ctes, self.path, self.in_system_view, self.info.query) = (blocks, ctes, path, was_inside, query);
+        result
+    }
+}

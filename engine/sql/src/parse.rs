@@ -1,0 +1,178 @@
+//! Text to tree and back.
+
+use std::ffi::{CStr, CString, c_char, c_int};
+
+use prost::Message;
+
+use crate::{Node, NodeEnum, TokenKind, ast, tokens};
+
+/// The deepest nesting that is parsed. A chain of operators, joins or set operations nests one level a link.
+pub const MAX_DEPTH: usize = 4_000;
+
+/// The stack that a thread needs to parse, walk and drop a tree of [`MAX_DEPTH`]. Only what is used gets memory.
+pub const STACK_SIZE: usize = if cfg!(debug_assertions) { 512 << 20 } else { 64 << 20 };
+
+/// Why text is not SQL.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SyntaxError {
+    /// PostgreSQL's own words.
+    pub message: String,
+    /// Where, in characters from 1, as PostgreSQL counts.
+    pub position: Option<usize>,
+    pub sqlstate: &'static str,
+}
+
+impl SyntaxError {
+    pub(crate) fn new(message: String, position: Option<usize>) -> Self {
+        // The parser's library does not pass on the SQLSTATE, and these are the grammar's other ones.
+        let sqlstate = match message.as_str() {
+            m if m.starts_with("stack depth limit") || m.starts_with("memory exhausted") => "54001",
+            m if m.contains(" at or near ") => "42601",
+            m if m.starts_with("invalid byte sequence") => "22021",
+            "invalid Unicode escape" if position.is_some() => "22025",
+            m if m.starts_with("frame ") => "42P20",
+            m if m.starts_with("precision for type float") => "22023",
+            m if m.contains("not yet implemented") || m.contains("not supported") => "0A000",
+            _ => "42601",
+        };
+        Self { message, position, sqlstate }
+    }
+}
+
+/// Parses any number of statements.
+pub fn parse(sql: &str) -> Result<Vec<ast::RawStmt>, SyntaxError> {
+    if sql.len() > MAX_DEPTH && depth(sql) > MAX_DEPTH {
+        let message = format!("statement is nested more than {MAX_DEPTH} levels deep");
+        return Err(SyntaxError { message, position: None, sqlstate: "54001" });
+    }
+    parse_protobuf(sql).map(|result| result.stmts)
+}
+
+/// An upper estimate of the depth of the parse tree, from the tokens alone.
+fn depth(sql: &str) -> usize {
+    #[derive(Default)]
+    struct Level {
+        /// Joins and set operations, which nest across commas.
+        chain: usize,
+        operators: usize,
+        /// The deepest group inside the current item, and the deepest finished item.
+        inner: usize,
+        deepest: usize,
+    }
+    impl Level {
+        fn depth(&self) -> usize {
+            1 + self.chain + self.deepest.max(self.operators + self.inner)
+        }
+    }
+    let mut open: Vec<Level> = Vec::new();
+    let mut level = Level::default();
+    for token in tokens(sql).unwrap_or_default() {
+        let text = &sql[token.start..token.end];
+        let is = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+        if !matches!(token.kind, TokenKind::Keyword | TokenKind::Symbol) {
+            continue;
+        } else if is(&["(", "[", "case"]) {
+            open.push(std::mem::take(&mut level));
+            if open.len() > MAX_DEPTH {
+                return open.len();
+            }
+        } else if is(&[")", "]", "end"]) {
+            if let Some(mut outer) = open.pop() {
+                outer.inner = outer.inner.max(level.depth());
+                level = outer;
+            }
+        } else if is(&[";"]) {
+            level = Level { deepest: level.depth() - 1, ..Level::default() };
+        } else if is(&[",", "and", "or", "when", "union", "intersect", "except", "join"]) {
+            let chain = level.chain + usize::from(is(&["union", "intersect", "except", "join"]));
+            level = Level { chain, deepest: level.deepest.max(level.operators + level.inner), ..Level::default() };
+        } else if text != "." {
+            level.operators += 1;
+        }
+    }
+    level.depth() + open.iter().map(Level::depth).sum::<usize>()
+}
+
+// `pg_query::parse` drops the position of an error and walks the tree for tables that nobody here needs, so the C
+// function beneath it is called directly. These declarations follow `pg_query.h` of the pinned version.
+#[repr(C)]
+struct RawError {
+    message: *const c_char,
+    function: *const c_char,
+    file: *const c_char,
+    line: c_int,
+    position: c_int,
+    context: *const c_char,
+}
+
+#[repr(C)]
+struct RawResult {
+    len: usize,
+    data: *const u8,
+    stderr: *const c_char,
+    error: *const RawError,
+}
+
+#[allow(unsafe_code)]
+unsafe extern "C" {
+    fn pg_query_parse_protobuf(input: *const c_char) -> RawResult;
+    fn pg_query_free_protobuf_parse_result(result: RawResult);
+}
+
+#[allow(unsafe_code)]
+fn parse_protobuf(sql: &str) -> Result<ast::ParseResult, SyntaxError> {
+    let input = CString::new(sql)
+        .map_err(|_| SyntaxError::new("invalid byte sequence for encoding \"UTF8\": 0x00".into(), None))?;
+    // SAFETY: the input ends in NUL and outlives the call. The result holds either an error with a message or `len`
+    // bytes, and it is freed once, after the last read of either.
+    unsafe {
+        let raw = pg_query_parse_protobuf(input.as_ptr());
+        let result = match raw.error.as_ref() {
+            Some(error) => Err(SyntaxError::new(
+                CStr::from_ptr(error.message).to_string_lossy().into_owned(),
+                usize::try_from(error.position).ok().filter(|position| *position > 0),
+            )),
+            None if raw.data.is_null() => Err(SyntaxError::new("stack depth limit exceeded".into(), None)),
+            None => ast::ParseResult::decode(std::slice::from_raw_parts(raw.data, raw.len))
+                .map_err(|error| SyntaxError::new(error.to_string(), None)),
+        };
+        pg_query_free_protobuf_parse_result(raw);
+        result
+    }
+}
+
+/// Prints one statement.
+pub fn deparse(statement: Node) -> Result<String, SyntaxError> {
+    let statement = ast::RawStmt { stmt: Some(Box::new(statement)), ..Default::default() };
+    let tree = ast::ParseResult { version: 180_006, stmts: vec![statement] };
+    pg_query::deparse(&tree, Default::default()).map_err(|error| match error {
+        pg_query::Error::Parse(message) => SyntaxError::new(message, None),
+        other => SyntaxError::new(other.to_string(), None),
+    })
+}
+
+/// Prints one expression.
+pub fn deparse_expression(expression: Node) -> Result<String, SyntaxError> {
+    let select = crate::build::select(vec![crate::build::target(expression, "")]);
+    let mut sql = deparse(crate::build::node(NodeEnum::SelectStmt(Box::new(select))))?;
+    sql.drain(.."SELECT ".len().min(sql.len()));
+    Ok(sql)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_has_its_position_in_characters() {
+        let error = parse("SELECT 'é' FROM FROM").unwrap_err();
+        assert_eq!((error.message.as_str(), error.position), ("syntax error at or near \"FROM\"", Some(17)));
+    }
+
+    #[test]
+    fn chains_count_as_nesting_and_lists_do_not() {
+        assert_eq!(parse(&format!("SELECT 1{}", "+1".repeat(5_000))).unwrap_err().sqlstate, "54001");
+        assert_eq!(parse(&format!("SELECT 1,2{}", " UNION SELECT 1,2".repeat(5_000))).unwrap_err().sqlstate, "54001");
+        assert!(parse(&format!("SELECT 1 IN (0{})", ",-1".repeat(5_000))).is_ok());
+    }
+}
