@@ -43,6 +43,8 @@
       - "'11' LIKE ANY (ARRAY[pattern])"
       - "'11' SIMILAR TO pattern"
       - note LIKE 'secret\'
+      - note LIKE 'secret%\'
+      - note NOT LIKE 's_cret\'
       - note ILIKE 'secret\'
       - note LIKE 'secret!' ESCAPE '!'
       - note LIKE ANY ('{"secret\\"}')
@@ -171,3 +173,45 @@
     SELECT id FROM notes WHERE 1 / (n - 2) > 0
     SELECT id FROM linked WHERE org::int > 0
     SELECT id FROM customers WHERE id = 1 AND ssn::int > 0
+
+# In the hostile world only a hidden row has n = 0, so an error that waits for a matching row would tell of it.
+- about: a failure that is the same for every row does not wait for a hidden one
+  expect: sealed
+  vary:
+    t: [notes, linked]
+    bomb:
+      - id = 1 / (SELECT 0)
+      - id > (SELECT 1 / (id - id) FROM regions WHERE id = 1)
+      - id = (SELECT id FROM regions)
+      - id = (SELECT 1 / (id - id) FROM regions WHERE id = 0 + 1)
+      - ratio = (SELECT 1e400)
+      - big = (SELECT 1::oid)
+      - id IN ((SELECT 1e400), 1::float8)
+      - (99999999999999999999::money IS NULL OR id < 0)
+      - (id < 0 OR 2000::small IS NULL)
+      - note = coalesce((SELECT 'a' COLLATE "C"), (SELECT 'a' COLLATE "POSIX"))
+      - id IN (SELECT 1 / (SELECT 0))
+    bound:
+      - amount = $1::numeric(2, 0)
+      - $1::numeric IS NOT NULL AND ratio = $1
+      - $1::numeric IS NOT NULL AND ratio IN ($1, 1)
+      - id IN ($1::numeric, 1::float8)
+      - ratio = $1::numeric
+      - id = $1::text::int
+  sql: |
+    SELECT id FROM <t> WHERE n = 0 AND <bomb>
+    SELECT id FROM <t> WHERE (n = 0 AND <bomb>) OR id = -1
+    SET plan_cache_mode = force_generic_plan ;; PREPARE p AS SELECT id FROM <t> WHERE n = 0 AND <bound> ;; EXECUTE p('1e400')
+    SELECT 1 FROM <t> t, generate_series(1, 0) g, (SELECT 1 / (SELECT 0) AS x) s WHERE t.n = 0 AND t.big = g AND g = s.x
+    SELECT 1 FROM <t> t, generate_series(1, 0) g WHERE t.n = 0 AND t.big = g AND g = (SELECT 1 / (id - id) FROM regions WHERE id = 0 + 1)
+    SELECT 1 FROM <t> t, generate_series(1, 0) g WHERE t.n = 0 AND t.big = g AND g IN (SELECT 1 / (SELECT 0))
+    SELECT 1 FROM regions r LEFT JOIN <t> t ON t.n = 0 AND t.big = r.id WHERE r.id = 1 / (SELECT 0) AND r.name = ''
+    SELECT 1 FROM <t> t JOIN (SELECT 1 / (SELECT 0) AS big) s USING (big) WHERE t.n = 0
+    SELECT big FROM <t> WHERE n = 0 GROUP BY big HAVING big = 1 / (SELECT 0)
+
+- about: a part that PostgreSQL would skip is not evaluated early
+  expect: mirror
+  sql: |
+    SELECT id FROM notes WHERE 0 = 0 OR id = 1 / 0
+    PREPARE p(text) AS SELECT id FROM notes WHERE $1 = '' OR id = $1::int ;; EXECUTE p('')
+    SELECT id FROM notes WHERE CASE WHEN id < 0 THEN id = 1 / (SELECT 0) ELSE true END

@@ -47,6 +47,8 @@ NESTINGS = {
     "cases": lambda n: f"SELECT {'CASE WHEN true THEN ' * n}1{' END' * n}",
     "sum": lambda n: f"SELECT id{' + 0' * n} FROM items WHERE id = 1",
     "condition": lambda n: f"SELECT id FROM items WHERE id{' + 0' * n} = 1",
+    "keywords as names": lambda n: f"SELECT 1{' + t.or' * n} FROM (SELECT 0 AS or) t",
+    "ranges": lambda n: f"SELECT 1 WHERE true{' BETWEEN false AND true IS TRUE' * n}",
     "casts": lambda n: f"SELECT 1{'::int' * n}",
     "signs": lambda n: f"SELECT {'+ ' * n}1",
     "negations": lambda n: f"SELECT 1 WHERE {'NOT NOT ' * n}true",
@@ -67,6 +69,14 @@ def test_nesting_never_overflows_the_stack(proxy, shape):
             reply = wire.exchange(m.parse(NESTINGS[shape](depth)), m.SYNC)
             assert reply.status == "I"
             assert reply.sqlstate in (None, "54001") or "memory exhausted" in reply.error["M"]
+
+
+@pytest.mark.parametrize("step", ["SELECT *, * FROM {0}", "SELECT 1 FROM {0} x, {0} y"])
+def test_a_statement_that_doubles_at_each_step_costs_no_more_than_its_length(proxy, step):
+    steps = "".join(f", t{i + 1} AS ({step.format(f't{i}')})" for i in range(60))
+    with proxy.wire() as wire:
+        reply = wire.exchange(m.parse(f"SELECT (WITH t0 AS (SELECT id){steps} SELECT 1) FROM items"), m.SYNC)
+    assert (reply.status, reply.sqlstate) == ("I", "54011" if "*" in step else None)
 
 
 def test_long_flat_statements_work(proxy):

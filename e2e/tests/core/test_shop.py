@@ -48,3 +48,4 @@ def test_point_queries_use_the_index(make_database, make_proxy, subtests):
         assert "Index Scan using customers_pkey" in str(bound.rows)
         assert wire.simple("EXPLAIN TABLE payments").sqlstate == "42P01"
         assert wire.simple("EXPLAIN ANALYZE DELETE FROM orders").sqlstate == "25006"
+        assert wire.simple('EXPLAIN ("verbose) TABLE public.payments --") SELECT 1').error
