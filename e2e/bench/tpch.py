@@ -60,7 +60,7 @@ def generator() -> duckdb.DuckDBPyConnection:
 def load(run: Run) -> tuple[Database, dict[int, str]]:
     database = run.postgres.create_database()
     with generator() as source, database.connect() as admin:
-        source.execute(f"CALL dbgen(sf = {run.sized(0.002, 0.1)})")
+        source.execute(f"CALL dbgen(sf = {run.sized(0.01, 0.1)})")
         for table, definition in source.execute("SELECT table_name, sql FROM duckdb_tables()").fetchall():
             path = run.folder / f"{table}.csv"
             source.execute(f"COPY {table} TO '{path}' (HEADER false)")
