@@ -1,9 +1,11 @@
 """No catalog relation and no describing function tells of a hidden object."""
 
 import re
+import struct
 
 import pytest
 
+from harness import messages as m
 from tests.clients.store import HIDDEN
 from tests.clients.transcript import converse
 
@@ -17,11 +19,13 @@ HIDDEN_OIDS = """
     UNION SELECT oid FROM pg_proc WHERE proname ~ 'unseen'
     UNION SELECT oid FROM pg_trigger WHERE tgname ~ 'unseen'
     UNION SELECT oid FROM pg_statistic_ext
+    UNION SELECT oid FROM pg_ts_config WHERE cfgname ~ 'unseen'
 """
 DESCRIBERS = [
-    *(f"o::{kind}" for kind in ("regclass", "regtype", "regproc", "regprocedure", "regnamespace")),
+    *(f"o::{kind}" for kind in ("regclass", "regtype", "regproc", "regprocedure", "regnamespace", "regconfig")),
     *("ARRAY[o]::regclass[]", "regclass(o::text)", "o::text::regclass", "format('%s', o::regclass)"),
     *("to_json(o::regclass)", "coalesce(NULL::regclass, o)", "(ARRAY['orders'::regclass, o])[2]"),
+    *("unnest(ARRAY[pg_typeof(1)::oid, o])::regtype", "CASE WHEN o > 0 THEN o ELSE pg_typeof(1) END"),
     *("format_type(o, NULL)", "obj_description(o)", "obj_description(o, 'pg_class')", "obj_description(o, 'pg_proc')"),
     *("obj_description(o, 'pg_namespace')", "obj_description(o, 'pg_constraint')", "col_description(o, 5)"),
     *(f"pg_get_{kind}def(o)" for kind in ("index", "constraint", "view", "rule", "trigger", "function", "partkey")),
@@ -69,7 +73,7 @@ def test_no_catalog_relation_holds_a_hidden_name_or_oid(store, hidden_oids):
 def test_no_function_gives_a_hidden_name(store, protocol, call):
     with store.proxied.wire() as wire:
         reply = wire.run(f"SELECT {call} FROM {OIDS}", protocol)
-    assert reply.error or len(reply.rows) == 417
+    assert reply.error or len(reply.rows) >= 417
     assert HIDDEN not in str(reply.messages)
 
 
@@ -118,13 +122,24 @@ def test_a_hidden_oid_is_like_an_unused_one(store, hidden_oids, call):
     ],
 )
 def test_a_hidden_name_is_like_one_that_never_was(store, sql):
-    def outcome(endpoint):
-        with endpoint.wire() as wire:
-            reply = wire.simple(sql)
-            return reply.sqlstate, reply.rows
+    with store.proxied.wire() as wire:
+        hidden, absent = wire.simple(sql), wire.simple(sql.replace(HIDDEN, "absent"))
+    assert str(hidden.messages).replace(HIDDEN, "absent") == str(absent.messages)
+    assert hidden.error or set(hidden.rows[0]) == {None}
 
-    sqlstate, rows = store.same(outcome)
-    assert sqlstate or set(rows[0]) == {None}
+
+def test_a_binary_array_parameter_does_not_get_its_element_type_named(store, hidden_oids):
+    with store.proxied.wire() as wire:
+        for oid in hidden_oids:
+            empty_array = struct.pack("!iiI", 0, 0, int(oid))
+            reply = wire.exchange(m.parse("SELECT $1::int4[]"), m.bind([empty_array], formats=[1]), m.SYNC)
+            assert reply.sqlstate == "42804"
+            assert HIDDEN not in str(reply.error)
+
+
+@pytest.mark.parametrize("sql", ["SELECT 'x'::sales.climate", "SELECT climate + 1 FROM sales.regions"])
+def test_an_error_names_a_schema_by_its_alias(store, sql):
+    assert "sales.climate" in converse(store, sql)[0].error["M"]
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ CREATE FUNCTION unseen_function(unseen_argument integer) RETURNS text
 CREATE FUNCTION unseen_check() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
 CREATE TRIGGER unseen_trigger BEFORE UPDATE OF unseen_card ON customers FOR EACH ROW EXECUTE FUNCTION unseen_check();
 CREATE POLICY unseen_policy ON customers USING (unseen_card IS NULL);
+CREATE TEXT SEARCH CONFIGURATION unseen_vault.unseen_words (COPY = simple);
 CREATE PUBLICATION unseen_publication FOR TABLE customers, unseen_payments;
 
 COMMENT ON SCHEMA unseen_sales IS 'Where we sell';
