@@ -32,7 +32,10 @@ proxy:
   priorityClassName: high
   podAnnotations: {example.com/owner: data}
   topologySpreadConstraints:
-    - {topologyKey: topology.kubernetes.io/zone, maxSkew: 1, whenUnsatisfiable: DoNotSchedule}
+    - topologyKey: topology.kubernetes.io/zone
+      maxSkew: 1
+      whenUnsatisfiable: DoNotSchedule
+      labelSelector: {matchLabels: {app.kubernetes.io/component: proxy}}
 networkPolicy:
   enabled: true
   clients: [{namespaceSelector: {matchLabels: {rowgate.io/client: "true"}}}]
