@@ -114,7 +114,7 @@ proxy:
     # then have timeoutSeconds. The grace period follows from the two.
     delaySeconds: 5
     timeoutSeconds: 25
-  # 0 means one for each core.
+  # 0 means one for every two processors.
   threads: 0
   limits:
     maxConnections: 10000
@@ -126,6 +126,7 @@ proxy:
     maxStatementSize: 4MiB
     maxPreparedStatements: 10000
     maxPortals: 1000
+    rewriteCacheSize: 32MiB
   resources:
     requests: {cpu: 250m, memory: 256Mi}
     limits: {memory: 1Gi}
