@@ -5,6 +5,7 @@ import http.client
 import json
 import ssl
 import subprocess
+import time
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -113,6 +114,10 @@ class Cluster:
             text = response.read().decode()
         finally:
             connection.close()
+        if response.status == 429:
+            # The API server says this while a cache fills, after a restart or a change to a CRD.
+            time.sleep(0.2)
+            return self.request(method, path, body, content_type, token)
         answer = json.loads(text) if response.getheader("Content-Type") == "application/json" else text
         if response.status >= 400:
             raise ApiError(response.status, answer["message"] if isinstance(answer, dict) else text)
