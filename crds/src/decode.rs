@@ -1,7 +1,5 @@
 //! Turns JSON into a spec, with errors that name the field and the mend.
 
-use std::sync::Arc;
-
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::Segment;
@@ -18,15 +16,14 @@ pub struct DecodeError {
 
 /// Decodes the `spec` of a resource. A missing one is empty, and so is a field that is null, as in Kubernetes.
 pub fn decode(kind: Kind, spec: &Value) -> Result<Spec, DecodeError> {
-    let mut spec = if spec.is_null() { Value::Object(Default::default()) } else { spec.clone() };
-    drop_nulls(&mut spec);
+    let spec = if spec.is_null() { Value::Object(Default::default()) } else { spec.clone() };
     Ok(match kind {
-        Kind::DataSource => Spec::DataSource(typed(spec)?),
-        Kind::Policy => Spec::Policy(typed(spec)?),
-        Kind::Role => Spec::Role(typed(spec)?),
-        Kind::User => Spec::User(typed(spec)?),
-        Kind::AttributeDefinition => Spec::AttributeDefinition(typed(spec)?),
-        Kind::DecisionFunction => Spec::DecisionFunction(typed(spec)?),
+        Kind::DataSource => Spec::DataSource(decode_as("spec", spec)?),
+        Kind::Policy => Spec::Policy(decode_as("spec", spec)?),
+        Kind::Role => Spec::Role(decode_as("spec", spec)?),
+        Kind::User => Spec::User(decode_as("spec", spec)?),
+        Kind::AttributeDefinition => Spec::AttributeDefinition(decode_as("spec", spec)?),
+        Kind::DecisionFunction => Spec::DecisionFunction(decode_as("spec", spec)?),
     })
 }
 
@@ -34,16 +31,21 @@ fn drop_nulls(value: &mut Value) {
     match value {
         Value::Object(fields) => {
             fields.retain(|_, field| !field.is_null());
-            fields.iter_mut().filter(|(name, _)| *name != "config").for_each(|(_, field)| drop_nulls(field));
+            fields
+                .iter_mut()
+                .filter(|(name, _)| !matches!(name.as_str(), "config" | "rows"))
+                .for_each(|(_, field)| drop_nulls(field));
         }
         Value::Array(items) => items.iter_mut().for_each(drop_nulls),
         _ => {}
     }
 }
 
-fn typed<T: DeserializeOwned>(spec: Value) -> Result<Arc<T>, DecodeError> {
-    serde_path_to_error::deserialize(spec).map(Arc::new).map_err(|error| {
-        let mut path = String::from("spec");
+/// Decodes anything with the same kind of errors, whose paths start with `root`.
+pub fn decode_as<T: DeserializeOwned>(root: &str, mut value: Value) -> Result<T, DecodeError> {
+    drop_nulls(&mut value);
+    serde_path_to_error::deserialize(value).map_err(|error| {
+        let mut path = String::from(root);
         for segment in error.path() {
             match segment {
                 Segment::Seq { index } => path += &format!("[{index}]"),

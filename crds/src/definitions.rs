@@ -113,8 +113,11 @@ fn printer_columns(kind: Kind) -> Value {
         ("Reason", "string", ".status.conditions[?(@.type==\"Ready\")].reason"),
         ("Age", "date", ".metadata.creationTimestamp"),
     ];
-    let mut columns: Vec<Value> =
-        own.iter().chain(&shared).map(|(name, kind, path)| json!({"name": name, "type": kind, "jsonPath": path})).collect();
+    let mut columns: Vec<Value> = own
+        .iter()
+        .chain(&shared)
+        .map(|(name, kind, path)| json!({"name": name, "type": kind, "jsonPath": path}))
+        .collect();
     let message = ".status.conditions[?(@.type==\"Ready\")].message";
     columns.push(json!({"name": "Message", "type": "string", "jsonPath": message, "priority": 1}));
     columns.into()

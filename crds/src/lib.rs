@@ -18,7 +18,7 @@ pub use attribute::*;
 pub use common::*;
 pub use data_source::*;
 pub use decision_function::*;
-pub use decode::{DecodeError, closest, decode, did_you_mean};
+pub use decode::{DecodeError, closest, decode, decode_as, did_you_mean};
 pub use definitions::definitions;
 pub use identity::*;
 pub use policy::*;

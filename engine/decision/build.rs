@@ -35,8 +35,8 @@ fn build() -> Result<()> {
 
     // This takes minutes, so `cargo clippy` and each profile share the result through the target folder.
     let mut hasher = DefaultHasher::new();
-    (include_str!("build.rs"), fs::read("shim.c")?).hash(&mut hasher);
-    engine.precompile_compatibility_hash().hash(&mut hasher);
+    let probe = engine.precompile_module(b"\0asm\x01\0\0\0").map_err(|error| error.to_string())?;
+    (include_str!("build.rs"), fs::read("shim.c")?, probe).hash(&mut hasher);
     let shared = out.ancestors().nth(4).unwrap_or(&out).join(format!("rowgate-engine-{:016x}", hasher.finish()));
     let code = match fs::read(&shared) {
         Ok(code) => code,
@@ -60,7 +60,8 @@ fn quickjs(out: &Path) -> Result<PathBuf> {
     let mut failure = String::new();
     for offline in [&["--offline"][..], &[]] {
         let mut cargo = Command::new(env::var("CARGO")?);
-        let output = cargo.args(["metadata", "--format-version=1", "--manifest-path"]).arg(&manifest).args(offline).output()?;
+        let output =
+            cargo.args(["metadata", "--format-version=1", "--manifest-path"]).arg(&manifest).args(offline).output()?;
         let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
         let found = metadata["packages"].as_array().into_iter().flatten().find(|package| package["name"] == name);
         if let Some(path) = found.and_then(|package| package["manifest_path"].as_str()) {
@@ -68,7 +69,8 @@ fn quickjs(out: &Path) -> Result<PathBuf> {
         }
         failure = String::from_utf8_lossy(&output.stderr).into_owned();
     }
-    Err(format!("Cargo could not fetch {name} {version}, which holds the JavaScript engine's source:\n{failure}").into())
+    Err(format!("Cargo could not fetch {name} {version}, which holds the JavaScript engine's source:\n{failure}")
+        .into())
 }
 
 fn compile(quickjs: &Path, out: &Path) -> Result<Vec<u8>> {

@@ -28,7 +28,9 @@ pub async fn connect(login: &UpstreamLogin) -> Result<Client, Error> {
         _ => (config::SslMode::Require, None),
     };
     match (open(config.ssl_mode(first), tls.clone()).await, second) {
-        (Err(Error::Postgres(error)), Some(second)) => open(config.ssl_mode(second), tls).await.map_err(|_| error.into()),
+        (Err(Error::Postgres(error)), Some(second)) => {
+            open(config.ssl_mode(second), tls).await.map_err(|_| error.into())
+        }
         (result, _) => result,
     }
 }
@@ -42,7 +44,9 @@ pub async fn connect_url(url: &str) -> Result<Client, Error> {
             Some(("sslmode", "verify-ca")) => mode = SslMode::VerifyCa,
             Some(("sslmode", "verify-full")) => mode = SslMode::VerifyFull,
             Some(("sslrootcert", path)) => {
-                ca = Some(std::fs::read_to_string(path).map_err(|error| Error::Certificates(format!("{path}: {error}")))?);
+                ca = Some(
+                    std::fs::read_to_string(path).map_err(|error| Error::Certificates(format!("{path}: {error}")))?,
+                );
             }
             _ => rest.push(parameter),
         }

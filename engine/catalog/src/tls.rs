@@ -67,7 +67,13 @@ impl ServerCertVerifier for Verifier {
             let parsed = ParsedCertificate::try_from(leaf)?;
             // A self-signed certificate that is its own CA is common with PostgreSQL, and is then simply pinned.
             if !self.trusted.contains(leaf) {
-                verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, self.algorithms.all)?;
+                verify_server_cert_signed_by_trust_anchor(
+                    &parsed,
+                    &self.roots,
+                    intermediates,
+                    now,
+                    self.algorithms.all,
+                )?;
             }
             if self.checks_name {
                 verify_server_name(&parsed, name)?;
@@ -76,11 +82,21 @@ impl ServerCertVerifier for Verifier {
         Ok(ServerCertVerified::assertion())
     }
 
-    fn verify_tls12_signature(&self, message: &[u8], leaf: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Verdict<HandshakeSignatureValid> {
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Verdict<HandshakeSignatureValid> {
         crypto::verify_tls12_signature(message, leaf, signed, &self.algorithms)
     }
 
-    fn verify_tls13_signature(&self, message: &[u8], leaf: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Verdict<HandshakeSignatureValid> {
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Verdict<HandshakeSignatureValid> {
         crypto::verify_tls13_signature(message, leaf, signed, &self.algorithms)
     }
 

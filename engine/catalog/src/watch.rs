@@ -55,19 +55,24 @@ impl Discovery {
         let mut old = std::mem::take(&mut self.readers);
         for (name, _, spec) in resources.data_sources().filter(|(_, _, spec)| spec.active) {
             let Ok(login) = upstream_login(spec, resources) else { continue };
-            let Some(interval) = parse_duration(&spec.sync_interval).ok().filter(|interval| !interval.is_zero()) else { continue };
+            let Some(interval) = parse_duration(&spec.sync_interval).ok().filter(|interval| !interval.is_zero()) else {
+                continue;
+            };
             let settings = (interval, spec.catalog.clone(), spec.allowed_functions.clone());
             let reader = match old.remove(name) {
                 Some(reader) if reader.login == login && reader.settings == settings => reader,
                 previous => {
                     let place = |address: &Address| (address.host.clone(), address.port, address.database.clone());
                     let catalog = match previous {
-                        Some(reader) if place(&reader.login.address) == place(&login.address) => reader.state.borrow().catalog.clone(),
+                        Some(reader) if place(&reader.login.address) == place(&login.address) => {
+                            reader.state.borrow().catalog.clone()
+                        }
                         Some(_) => None,
                         None => known(name, &login.address),
                     };
                     let (sender, state) = watch::channel(Discovered { catalog, attempt: None });
-                    let task = tokio::spawn(read(name.to_owned(), login.clone(), interval, sender, self.changed.clone()));
+                    let task =
+                        tokio::spawn(read(name.to_owned(), login.clone(), interval, sender, self.changed.clone()));
                     Reader { login, settings, state, started: Instant::now(), task }
                 }
             };
@@ -97,7 +102,13 @@ impl Discovery {
     }
 }
 
-async fn read(name: String, login: UpstreamLogin, interval: Duration, state: watch::Sender<Discovered>, changed: Arc<Notify>) {
+async fn read(
+    name: String,
+    login: UpstreamLogin,
+    interval: Duration,
+    state: watch::Sender<Discovered>,
+    changed: Arc<Notify>,
+) {
     let mut retry = RETRY;
     loop {
         let last = state.borrow().clone();

@@ -92,7 +92,12 @@ mod tests {
     use super::*;
 
     fn fire(body: &str) -> Result<bool, String> {
-        call(&format!("let calls = 0; function evaluate(ctx, config) {{ {body} }}"), r#"[{"a": 1}, {}]"#, Duration::ZERO).fire
+        call(
+            &format!("let calls = 0; function evaluate(ctx, config) {{ {body} }}"),
+            r#"[{"a": 1}, {}]"#,
+            Duration::ZERO,
+        )
+        .fire
     }
 
     #[test]
@@ -105,7 +110,9 @@ mod tests {
     #[test]
     fn runaways_end_in_an_error() {
         assert!(fire("for (;;) {}").unwrap_err().contains("fuel"));
-        assert!(fire("try { new ArrayBuffer(1 << 26) } catch {} return { fire: true }").unwrap_err().contains("memory"));
+        assert!(
+            fire("try { new ArrayBuffer(1 << 26) } catch {} return { fire: true }").unwrap_err().contains("memory")
+        );
         assert!(fire("return evaluate()").is_err());
         assert!(fire("return { fire: 1 }").unwrap_err().contains("must return"));
     }

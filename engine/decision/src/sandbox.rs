@@ -36,7 +36,8 @@ impl ResourceLimiter for Host {
     }
 }
 
-static ENGINE: LazyLock<Result<InstancePre<Host>, String>> = LazyLock::new(|| link().map_err(|error| format!("the engine cannot start: {error}")));
+static ENGINE: LazyLock<Result<InstancePre<Host>, String>> =
+    LazyLock::new(|| link().map_err(|error| format!("the engine cannot start: {error}")));
 
 #[allow(unsafe_code)]
 fn link() -> wasmtime::Result<InstancePre<Host>> {
@@ -53,11 +54,15 @@ fn link() -> wasmtime::Result<InstancePre<Host>> {
         let why = text(&mut caller, at, length);
         caller.data_mut().failure.push(why);
     })?;
-    linker.func_wrap("wasi_snapshot_preview1", "clock_time_get", |mut caller: Caller<'_, Host>, _: u32, _: u64, at: u32| {
-        let nanoseconds = (caller.data().now.as_nanos() as u64).to_le_bytes();
-        let memory = caller.get_export("memory").and_then(|export| export.into_memory());
-        u32::from(memory.is_none_or(|memory| memory.write(&mut caller, at as usize, &nanoseconds).is_err()))
-    })?;
+    linker.func_wrap(
+        "wasi_snapshot_preview1",
+        "clock_time_get",
+        |mut caller: Caller<'_, Host>, _: u32, _: u64, at: u32| {
+            let nanoseconds = (caller.data().now.as_nanos() as u64).to_le_bytes();
+            let memory = caller.get_export("memory").and_then(|export| export.into_memory());
+            u32::from(memory.is_none_or(|memory| memory.write(&mut caller, at as usize, &nanoseconds).is_err()))
+        },
+    )?;
     linker.define_unknown_imports_as_traps(&module)?;
     linker.instantiate_pre(&module)
 }
@@ -95,7 +100,8 @@ impl Sandbox {
             store.limiter(|host| host);
             store.set_fuel(FUEL)?;
             let instance = engine.instantiate(&mut store)?;
-            let memory = instance.get_memory(&mut store, "memory").ok_or_else(|| wasmtime::Error::msg("it has no memory"))?;
+            let memory =
+                instance.get_memory(&mut store, "memory").ok_or_else(|| wasmtime::Error::msg("it has no memory"))?;
             match snapshot_bytes {
                 Some(bytes) => {
                     let pages = bytes.saturating_sub(memory.data_size(&store)) / PAGE_BYTES;
@@ -150,7 +156,9 @@ impl Sandbox {
         match result {
             Ok(FAILED) => Err(describe(&failure)),
             Ok(status) => Ok(status == FIRED),
-            Err(_) if self.store.data().out_of_memory => Err(format!("it used more than {} MiB of memory", MEMORY_BYTES >> 20)),
+            Err(_) if self.store.data().out_of_memory => {
+                Err(format!("it used more than {} MiB of memory", MEMORY_BYTES >> 20))
+            }
             Err(error) => Err(match error.downcast_ref::<Trap>() {
                 Some(Trap::OutOfFuel) => format!("it used more than {fuel} fuel"),
                 Some(Trap::StackOverflow | Trap::MemoryOutOfBounds) => "it overflowed the stack".to_owned(),

@@ -96,12 +96,14 @@ impl Engine {
                 }
             }
         }
-        let sources: HashMap<_, _> = by_name.into_values().map(|index| (index.source.database.clone(), index)).collect();
+        let sources: HashMap<_, _> =
+            by_name.into_values().map(|index| (index.source.database.clone(), index)).collect();
         // A schema holds on to its catalog, so schemas of a changed source are let go at once.
         let same_sources = |previous: &&Self| {
             previous.sources.iter().all(|(name, old)| sources.get(name).is_some_and(|new| new.digest == old.digest))
         };
-        let schemas = previous.filter(same_sources).map_or_else(|| Arc::new(Cache::new(SCHEMAS)), |p| p.schemas.clone());
+        let schemas =
+            previous.filter(same_sources).map_or_else(|| Arc::new(Cache::new(SCHEMAS)), |p| p.schemas.clone());
         Self { bundle, sources, schemas }
     }
 
@@ -146,7 +148,8 @@ impl Engine {
             self.schemas.insert(id, schema.clone());
             schema
         });
-        let grants = reached.iter().map(|(priority, _, _, subject)| Grant { priority: *priority, subject: (*subject).clone() });
+        let grants =
+            reached.iter().map(|(priority, _, _, subject)| Grant { priority: *priority, subject: (*subject).clone() });
         Ok(Access { user: user.clone(), roles, schema, grants: grants.collect() })
     }
 

@@ -115,7 +115,13 @@ impl Verifier {
             // As in PostgreSQL, a password that SASLprep refuses is used as it is.
             let password = stringprep::saslprep(secret.expose()).unwrap_or(secret.expose().into());
             let mut salted = [0; 32];
-            pbkdf2::derive(pbkdf2::PBKDF2_HMAC_SHA256, Self::ITERATIONS, &verifier.salt, password.as_bytes(), &mut salted);
+            pbkdf2::derive(
+                pbkdf2::PBKDF2_HMAC_SHA256,
+                Self::ITERATIONS,
+                &verifier.salt,
+                password.as_bytes(),
+                &mut salted,
+            );
             let key = hmac::Key::new(hmac::HMAC_SHA256, &salted);
             let client_key = hmac::sign(&key, b"Client Key");
             verifier.stored_key.copy_from_slice(digest::digest(&digest::SHA256, client_key.as_ref()).as_ref());
@@ -132,7 +138,8 @@ impl Verifier {
     }
 
     pub fn to_secret(&self) -> Secret {
-        let [salt, stored, server] = [&self.salt[..], &self.stored_key, &self.server_key].map(|b| BASE64_STANDARD.encode(b));
+        let [salt, stored, server] =
+            [&self.salt[..], &self.stored_key, &self.server_key].map(|b| BASE64_STANDARD.encode(b));
         Secret::new(&format!("{}{}:{salt}${stored}:{server}", Self::PREFIX, self.iterations))
     }
 }

@@ -16,7 +16,8 @@ mod schema;
 
 pub use access::{Access, Denied, Engine, Grant, Membership, memberships};
 pub use compile::{
-    CheckFunction, Compiled, Compiler, Details, Finding, Reason, Report, Severity, check_alone, drift, upstream_login,
+    CheckFunction, Compiled, Compiler, Details, Finding, Reason, Report, Severity, check_alone, drift, unknown_scope,
+    upstream_login,
 };
 pub use credentials::{Credentials, Secret, UpstreamLogin, UpstreamSecrets, Verifier};
 pub use expression::SCAN_ALIAS;

@@ -1,6 +1,6 @@
 //! The entry point, and the cache that spares most statements the parser.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use foldhash::fast::RandomState;
 use quick_cache::{
@@ -62,16 +62,24 @@ impl Rewriter {
             for exact in [false, true] {
                 if exact {
                     key.extend([0, 0].into_iter().chain(request.username.bytes()));
-                    lexed.constants.iter().for_each(|constant| key.extend([0].into_iter().chain(lexed.of(constant).bytes())));
+                    lexed
+                        .constants
+                        .iter()
+                        .for_each(|constant| key.extend([0].into_iter().chain(lexed.of(constant).bytes())));
                 }
                 let Some(template) = self.templates.get(key.as_slice()) else { break };
                 if template.serves(&lexed, request.username) && template.info.still_holds(request.schema, decide) {
-                    return Ok(Rewritten::One { statement: template.fill(&lexed), cached: true });
+                    return Ok(Rewritten::One {
+                        statement: template.fill(&lexed),
+                        cached: true,
+                        parsed: Instant::now(),
+                    });
                 }
             }
         }
 
         let mut statements = parse(text)?;
+        let parsed = Instant::now();
         if statements.len() > 1 {
             let range = |raw: &rowgate_sql::ast::RawStmt| {
                 let (start, length) = (raw.stmt_location.unsigned_abs() as usize, raw.stmt_len.unsigned_abs() as usize);
@@ -81,18 +89,21 @@ impl Rewriter {
         }
         let Some(tree) = statements.pop().and_then(|raw| raw.stmt) else {
             let empty = Template::fixed("", Info { command: Command::Empty, ..Info::default() });
-            return Ok(Rewritten::One { statement: empty.fill(&lexed), cached: false });
+            return Ok(Rewritten::One { statement: empty.fill(&lexed), cached: false, parsed });
         };
         let spelt_out = lexed.has_escaped_name().then(|| rowgate_sql::deparse((*tree).clone())).transpose()?;
-        if lexed.has_reserved_name() || spelt_out.as_deref().and_then(Lexed::new).is_some_and(|plain| plain.has_reserved_name()) {
+        if lexed.has_reserved_name()
+            || spelt_out.as_deref().and_then(Lexed::new).is_some_and(|plain| plain.has_reserved_name())
+        {
             return Err(Refusal::unsupported(&format!("a name that contains {RESERVED}")));
         }
-        let template = command::rewrite(request, &self.listings, &lexed, *tree, decide).map_err(|refusal| refusal.placed_in(text))?;
+        let template = command::rewrite(request, &self.listings, &lexed, *tree, decide)
+            .map_err(|refusal| refusal.placed_in(text))?;
         let statement = template.fill(&lexed);
         // A `PREPARE` holds a range of its text, which another spelling of the same tokens would not share.
         if text.len() <= LONGEST_CACHED && !matches!(template.info.command, Command::Prepare { .. }) {
             self.templates.insert(key.into(), Arc::new(template));
         }
-        Ok(Rewritten::One { statement, cached: false })
+        Ok(Rewritten::One { statement, cached: false, parsed })
     }
 }

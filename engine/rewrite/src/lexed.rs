@@ -19,7 +19,8 @@ impl<'a> Lexed<'a> {
     pub fn new(text: &'a str) -> Option<Self> {
         let mut tokens = rowgate_sql::tokens(text)?;
         tokens.retain(|token| token.kind != TokenKind::Comment);
-        let constants = tokens.iter().filter(|token| is_plain(token.kind, &text[token.start..token.end])).copied().collect();
+        let constants =
+            tokens.iter().filter(|token| is_plain(token.kind, &text[token.start..token.end])).copied().collect();
         Some(Self { text, tokens, constants })
     }
 

@@ -50,7 +50,8 @@ pub trait Decide {
 }
 
 pub enum Rewritten {
-    One { statement: Arc<Statement>, cached: bool },
+    /// `parsed` is when reading the text ended and rewriting it began.
+    One { statement: Arc<Statement>, cached: bool, parsed: std::time::Instant },
     /// The text parses, and holds these statements. Each is rewritten when its turn comes.
     Several(Vec<Range<usize>>),
 }

@@ -1,8 +1,9 @@
 //! Makes the upstream's errors and notices speak of the client's text, and of nothing that is hidden.
 
-use rowgate_sql::{Token, TokenKind, tokens};
+use rowgate_policy::VirtualSchema;
+use rowgate_sql::{Token, TokenKind, quote_identifier, tokens};
 
-use crate::{Statement, lexed::RESERVED};
+use crate::{Command, Statement, lexed::RESERVED};
 
 /// The fields of an error or a notice that can tell of the statement.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -18,9 +19,10 @@ pub struct Message {
 
 impl Statement {
     /// `text` is what the client sent. Returns whether the message stands for a refusal by policy.
-    pub fn translate(&self, text: &str, message: &mut Message) -> bool {
+    pub fn translate(&self, schema: &VirtualSchema, text: &str, message: &mut Message) -> bool {
         let sql = self.sql.as_str();
-        let offset = message.position.take().and_then(|position| Some(sql.char_indices().nth(position.checked_sub(1)?)?.0));
+        let offset =
+            message.position.take().and_then(|position| Some(sql.char_indices().nth(position.checked_sub(1)?)?.0));
         let inserted = offset.and_then(|offset| self.inserted.iter().find(|(range, _)| range.contains(&offset)));
         let replace = |message: &mut Message, sqlstate: &str, text: String| {
             *message = Message { sqlstate: sqlstate.to_owned(), message: text, ..Message::default() };
@@ -39,15 +41,25 @@ impl Statement {
             None => message.position = offset.and_then(|offset| self.position_in(text, offset)),
         }
         // An error with no position arose on a row, and nobody can tell whether in a filter, a mask or the client's SQL.
-        let arose_on_a_row = offset.is_none() && ["22", "23", "P0", "2F", "38", "39"].iter().any(|class| message.sqlstate.starts_with(class));
-        if self.info.fallible && arose_on_a_row && message.sqlstate != "22012" {
-            let sqlstate = message.sqlstate.clone();
-            replace(message, &sqlstate, "a value could not be converted or computed".into());
-            message.detail = Some("The details are withheld, because they could show a value that you may not see.".into());
+        // A statement that only runs or ends others knows too little of them to vouch for their errors.
+        let runs_others = matches!(self.info.command, Command::Fetch { .. } | Command::Execute { .. } | Command::End);
+        if offset.is_none()
+            && arose_on_a_row(message)
+            && (self.info.fallible || runs_others && schema.has_fallible_table())
+        {
+            withhold(message);
         }
         // These differ by whether a schema exists, which may be a hidden one.
         if message.sqlstate == "3F000" || message.message.starts_with("text search ") && message.message.contains('.') {
             replace(message, "42704", "text search configuration or dictionary does not exist".into());
+        }
+        // PostgreSQL names whatever type the header of a binary array or record has the identifier of.
+        if message.message.starts_with("binary data has") {
+            replace(message, "42804", "binary data does not have the expected type".into());
+        }
+        for (upstream, alias) in &schema.source.aliases {
+            let [upstream, alias] = [upstream, alias].map(|name| format!(" {}.", quote_identifier(name)));
+            message.message = message.message.replace(&upstream, &alias);
         }
         for (upstream, client) in &self.info.renamed {
             message.message = message.message.replace(upstream, client);
@@ -62,8 +74,24 @@ impl Statement {
             extra.take_if(|extra| extra.contains(RESERVED));
         }
         // Any other context is the inside of a function or a view.
-        message.context.take_if(|context| !["JSON data", "unnamed portal", "portal \""].iter().any(|own| context.starts_with(own)));
+        message.context.take_if(|context| {
+            !["JSON data", "unnamed portal", "portal \""].iter().any(|own| context.starts_with(own))
+        });
         self.info.trace.denied && message.sqlstate == "42883"
+    }
+
+    /// For a message that is about no statement of the client's. A held cursor's query can fail at `COMMIT`.
+    pub fn translate_stray(message: &mut Message) -> bool {
+        (message.position, message.context) = (None, None);
+        if arose_on_a_row(message) {
+            withhold(message);
+        }
+        false
+    }
+
+    /// Whether a policy's expression or a filtered view in it could say something of a hidden value.
+    pub fn is_fallible(&self) -> bool {
+        self.info.fallible
     }
 
     /// Finds the client's token behind one of the SQL: the one with the same text, and as many such before it.
@@ -73,7 +101,12 @@ impl Statement {
         sent.retain(|token| !self.inserted.iter().any(|(range, _)| range.contains(&token.start)));
         let (sent, written) = (words(sql, &sent), words(text, &tokens(text)?));
         let at = sent.iter().position(|(token, _)| token.end > offset)?;
-        let original = |word: &String| self.info.renamed.iter().find(|(upstream, _)| upstream.ends_with(word.as_str()) && word.starts_with(RESERVED));
+        let original = |word: &String| {
+            self.info
+                .renamed
+                .iter()
+                .find(|(upstream, _)| upstream.ends_with(word.as_str()) && word.starts_with(RESERVED))
+        };
         let word = original(&sent[at].1).map_or(sent[at].1.clone(), |(_, client)| client.to_lowercase());
         let ordinal = sent[..at].iter().filter(|(_, other)| *other == sent[at].1).count();
         let same: Vec<&Token> = written.iter().filter(|(_, other)| *other == word).map(|(token, _)| token).collect();
@@ -100,4 +133,21 @@ fn words(text: &str, tokens: &[Token]) -> Vec<(Token, String)> {
         }
     }
     words
+}
+
+fn arose_on_a_row(message: &Message) -> bool {
+    let is_of_a_parameter = message.context.as_ref().is_some_and(|context| context.contains(" parameter $"));
+    let has_no_value = message.sqlstate == "22012";
+    ["22", "23", "P0", "2F", "38", "39"].iter().any(|class| message.sqlstate.starts_with(class))
+        && !is_of_a_parameter
+        && !has_no_value
+}
+
+fn withhold(message: &mut Message) {
+    *message = Message {
+        sqlstate: std::mem::take(&mut message.sqlstate),
+        message: "a value could not be converted or computed".into(),
+        detail: Some("The details are withheld, because they could show a value that you may not see.".into()),
+        ..Message::default()
+    };
 }

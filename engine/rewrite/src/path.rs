@@ -26,7 +26,10 @@ impl SearchPath {
     /// The path without schemas that the upstream does not have. Users differ in those, and can then share a cache.
     pub fn existing(&self, schema: &VirtualSchema) -> Self {
         let exists = |name: &&String| {
-            schema.source.upstream_schema(name).is_some_and(|upstream| schema.catalog.schemas.iter().any(|s| s.name == upstream))
+            schema
+                .source
+                .upstream_schema(name)
+                .is_some_and(|upstream| schema.catalog.schemas.iter().any(|s| s.name == upstream))
         };
         let mut schemas: Vec<String> = Vec::new();
         for name in self.schemas.iter().filter(exists) {
@@ -58,7 +61,10 @@ impl SearchPath {
                 || schema.catalog.operators.iter().any(|operator| operator.schema == *upstream)
         };
         let upstream = self.schemas().filter_map(|name| schema.source.upstream_schema(name));
-        let safe = upstream.filter(|name| *name != "pg_catalog").filter(is_exposed).filter(|name| is_safe_on_path(schema, name));
+        let safe = upstream
+            .filter(|name| *name != "pg_catalog")
+            .filter(is_exposed)
+            .filter(|name| is_safe_on_path(schema, name));
         ["pg_catalog"].into_iter().chain(safe).map(quote_identifier).collect::<Vec<_>>().join(", ")
     }
 }

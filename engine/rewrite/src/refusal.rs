@@ -30,7 +30,8 @@ impl Refusal {
     }
 
     pub(crate) fn write(command: &str) -> Box<Self> {
-        Self::new("25006", format!("cannot execute {command} in a read-only transaction")).hint("Rowgate serves reads only.")
+        Self::new("25006", format!("cannot execute {command} in a read-only transaction"))
+            .hint("Rowgate serves reads only.")
     }
 
     pub(crate) fn denied(what: &str, name: &str) -> Box<Self> {

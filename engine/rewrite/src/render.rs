@@ -125,7 +125,8 @@ impl<'a> Renderer<'a> {
         let fixed = lexed.constants.iter().enumerate().filter(|(index, _)| !free[*index]);
         let fixed: Vec<_> = fixed.map(|(index, constant)| (index, lexed.of(constant).into())).collect();
         let username = info.personal.then(|| username.into());
-        let mut template = Template { pieces: self.pieces, fixed, username, info: Arc::new(info), length: self.length, whole: None };
+        let mut template =
+            Template { pieces: self.pieces, fixed, username, info: Arc::new(info), length: self.length, whole: None };
         if template.fixed.len() == free.len() {
             template.whole = Some(template.fill(lexed));
             template.pieces = Vec::new();
@@ -149,7 +150,9 @@ impl<'a> Renderer<'a> {
         if text.is_ascii() || !self.escapes {
             return self.push(text);
         }
-        self.push(&ascii_token(kind, text).ok_or_else(|| Refusal::unsupported("a character outside ASCII in this place"))?)
+        self.push(
+            &ascii_token(kind, text).ok_or_else(|| Refusal::unsupported("a character outside ASCII in this place"))?,
+        )
     }
 
     /// Writes SQL of the rewriter's own, which has no markers and in which each hole stands outside any quotes.
@@ -180,7 +183,9 @@ impl<'a> Renderer<'a> {
                 return Ok(slot.map(|_| token.end));
             }
             let marker = text.strip_prefix(RESERVED).filter(|_| token.kind == TokenKind::Identifier);
-            let Some((letter, Ok(index))) = marker.and_then(|m| m.split_at_checked(1)).map(|(l, n)| (l, n.parse::<usize>())) else {
+            let Some((letter, Ok(index))) =
+                marker.and_then(|m| m.split_at_checked(1)).map(|(l, n)| (l, n.parse::<usize>()))
+            else {
                 return Ok(None);
             };
             let (instances, fragments) = (renderer.instances, renderer.fragments);

@@ -67,14 +67,17 @@ impl Definition {
             let mut value = column.mask.as_ref().map(|(sql, _)| sql.clone());
             let mut type_oid = schema.catalog.base_type(column.type_oid);
             // A value of a `reg` type would lend that type, and so its view of every name, to any expression it meets.
-            if (type_oid >= oid::FIRST_USER || !matches!(type_oid, oid::TEXT | oid::INT4 | oid::INT8)) && looks_up_names(schema, type_oid) {
+            if (type_oid >= oid::FIRST_USER || !matches!(type_oid, oid::TEXT | oid::INT4 | oid::INT8))
+                && looks_up_names(schema, type_oid)
+            {
                 let raw = value.unwrap_or_else(|| format!("{SCAN_ALIAS}.{}", quote_identifier(&column.name)));
                 (value, type_oid) = (Some(format!("{raw}::pg_catalog.text")), oid::TEXT);
             }
             let safe = value.is_none() && !column.computed && relation.kind != 'v';
             DefinedColumn { name: column.name.clone(), type_oid, value, safe, reg: None }
         };
-        let key = relation.primary_key().filter(|key| key.iter().all(|number| table.shows_raw(*number))).unwrap_or_default();
+        let key =
+            relation.primary_key().filter(|key| key.iter().all(|number| table.shows_raw(*number))).unwrap_or_default();
         let barrier = match relation.kind {
             _ if table.filter.is_none() => Barrier::None,
             'v' => Barrier::Opaque,
@@ -87,7 +90,12 @@ impl Definition {
             from: Some(qualified(relation)),
             filter: table.filter.clone(),
             barrier,
-            key: table.columns.iter().filter(|column| key.contains(&column.number)).map(|column| column.name.clone()).collect(),
+            key: table
+                .columns
+                .iter()
+                .filter(|column| key.contains(&column.number))
+                .map(|column| column.name.clone())
+                .collect(),
             system_columns: match relation.kind {
                 'v' => &[],
                 // Where a row lies, and which transaction wrote it, tell of the rows and columns around it.
@@ -167,7 +175,12 @@ impl Instance {
         let mut columns = Vec::with_capacity(definition.columns.len() + 1);
         for column in &definition.columns {
             let name = quote_identifier(&column.name);
-            columns.push(column.value.as_ref().map_or_else(|| format!("{SCAN_ALIAS}.{name}"), |value| format!("{value} AS {name}")));
+            columns.push(
+                column
+                    .value
+                    .as_ref()
+                    .map_or_else(|| format!("{SCAN_ALIAS}.{name}"), |value| format!("{value} AS {name}")),
+            );
         }
         for name in self.system_columns.iter().filter(|_| !self.sealed) {
             columns.push(match SYSTEM_COLUMNS.iter().find(|(known, _)| known == name) {
@@ -202,7 +215,8 @@ impl Instance {
         let names: Vec<String> = self.column_aliases.iter().map(|name| quote_identifier(name)).collect();
         let names = if names.is_empty() { String::new() } else { format!("({})", names.join(", ")) };
         let holes = vec![HOLE.to_string(); self.conditions.len()].join(" AND ");
-        fragment.sql = format!("SELECT * FROM ({}) {}{names} WHERE {holes}", fragment.sql, quote_identifier(&self.alias));
+        fragment.sql =
+            format!("SELECT * FROM ({}) {}{names} WHERE {holes}", fragment.sql, quote_identifier(&self.alias));
         fragment.args.extend_from_slice(&self.conditions);
     }
 }

@@ -104,8 +104,24 @@ pub(crate) const READ_ONLY: [&str; 30] = [
 /// The `client_encoding`s in which no byte of a character can be taken for a quote, by each name that they go by.
 pub fn canonical_encoding(name: &str) -> Option<&'static str> {
     const SAFE: [&str; 18] = [
-        "UTF8", "SQL_ASCII", "LATIN1", "LATIN2", "LATIN3", "LATIN4", "LATIN9", "WIN1250", "WIN1251", "WIN1252", "WIN1253",
-        "WIN1254", "WIN1255", "WIN1256", "WIN1257", "KOI8R", "WIN866", "ISO_8859_5",
+        "UTF8",
+        "SQL_ASCII",
+        "LATIN1",
+        "LATIN2",
+        "LATIN3",
+        "LATIN4",
+        "LATIN9",
+        "WIN1250",
+        "WIN1251",
+        "WIN1252",
+        "WIN1253",
+        "WIN1254",
+        "WIN1255",
+        "WIN1256",
+        "WIN1257",
+        "KOI8R",
+        "WIN866",
+        "ISO_8859_5",
     ];
     let plain = |name: &str| name.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_uppercase();
     let name = match plain(name).replace("WINDOWS", "WIN").as_str() {
@@ -141,7 +157,14 @@ pub fn assignment(schema: &VirtualSchema, name: &str, value: &str) -> Result<Opt
     let Some(setting) = changeable(name) else {
         let on = ["on", "true", "yes", "1", "t"].iter().any(|word| value.eq_ignore_ascii_case(word));
         return match name.to_ascii_lowercase().as_str() {
-            "standard_conforming_strings" | "default_transaction_read_only" | "transaction_read_only" | "array_nulls" if on => Ok(None),
+            "standard_conforming_strings"
+            | "default_transaction_read_only"
+            | "transaction_read_only"
+            | "array_nulls"
+                if on =>
+            {
+                Ok(None)
+            }
             "role" if value.eq_ignore_ascii_case("none") => Ok(None),
             "default_transaction_read_only" | "transaction_read_only" => {
                 Err(Refusal::new("25006", "cannot set transaction read-write mode").hint("Rowgate serves reads only."))
@@ -150,10 +173,12 @@ pub fn assignment(schema: &VirtualSchema, name: &str, value: &str) -> Result<Opt
         };
     };
     let value = match schema.source.statement_timeout_ms {
-        _ if setting == CLIENT_ENCODING => {
-            canonical_encoding(value).ok_or_else(|| Refusal::unsupported(&format!("client_encoding \"{value}\"")))?.to_owned()
+        _ if setting == CLIENT_ENCODING => canonical_encoding(value)
+            .ok_or_else(|| Refusal::unsupported(&format!("client_encoding \"{value}\"")))?
+            .to_owned(),
+        _ if setting == SEARCH_PATH => {
+            rowgate_sql::split_identifiers(value, ',').map(|_| value.to_owned()).ok_or_else(invalid)?
         }
-        _ if setting == SEARCH_PATH => rowgate_sql::split_identifiers(value, ',').map(|_| value.to_owned()).ok_or_else(invalid)?,
         Some(limit) if setting == STATEMENT_TIMEOUT => match milliseconds(value).ok_or_else(invalid)? {
             0 => limit.to_string(),
             wanted => wanted.min(limit).to_string(),

@@ -53,14 +53,29 @@ pub enum Command {
     Savepoint,
     /// Afterwards the changed settings go back to the values that the session started with.
     Reset,
-    Declare { name: String, hold: bool },
-    Fetch { name: String },
-    Close { name: Option<String> },
+    Declare {
+        name: String,
+        hold: bool,
+    },
+    Fetch {
+        name: String,
+    },
+    Close {
+        name: Option<String>,
+    },
     /// `query` is a range of the client's text.
-    Prepare { name: String, types: Vec<Oid>, query: Range<usize> },
+    Prepare {
+        name: String,
+        types: Vec<Oid>,
+        query: Range<usize>,
+    },
     /// The SQL needs [`Statement::executing`].
-    Execute { name: String },
-    Deallocate { name: Option<String> },
+    Execute {
+        name: String,
+    },
+    Deallocate {
+        name: Option<String>,
+    },
     DiscardAll,
 }
 
@@ -71,7 +86,7 @@ pub struct Trace {
     pub tables: Vec<String>,
     /// Places in `VirtualSchema::rules`.
     pub rules: Vec<usize>,
-    /// Whether it names a function that it may not call. It is then certain to fail.
+    /// Whether it names a hidden table, or a function that it may not call. It is then certain to fail.
     pub denied: bool,
 }
 

@@ -59,7 +59,9 @@ pub mod housekeeping {
     pub fn read_back(names: impl Iterator<Item = &'static str>) -> UpstreamSql {
         let mut sql = String::from("SELECT (SELECT pg_catalog.count(*) FROM pg_catalog.pg_cursors WHERE is_holdable)");
         for name in names {
-            sql += &format!(", pg_catalog.encode(pg_catalog.convert_to(pg_catalog.current_setting('{name}', true), 'UTF8'), 'hex')");
+            sql += &format!(
+                ", pg_catalog.encode(pg_catalog.convert_to(pg_catalog.current_setting('{name}', true), 'UTF8'), 'hex')"
+            );
         }
         UpstreamSql::new(sql)
     }
@@ -67,7 +69,9 @@ pub mod housekeeping {
     /// Gives each setting its value, or its default where there is none.
     pub fn apply<'a>(settings: impl Iterator<Item = (&'static str, Option<&'a str>)>) -> UpstreamSql {
         let calls: Vec<String> = settings
-            .map(|(name, value)| format!("pg_catalog.set_config('{name}', {}, false)", value.map_or("NULL".into(), literal)))
+            .map(|(name, value)| {
+                format!("pg_catalog.set_config('{name}', {}, false)", value.map_or("NULL".into(), literal))
+            })
             .collect();
         UpstreamSql::new(format!("SELECT {}", calls.join(", ")))
     }

@@ -93,14 +93,16 @@ pub fn is_not_false(value: Node) -> Node {
 
 /// `CASE WHEN condition THEN result END`
 pub fn when(condition: Node, result: Node) -> Node {
-    let arm = ast::CaseWhen { xpr: None, expr: Some(Box::new(condition)), result: Some(Box::new(result)), location: -1 };
+    let arm =
+        ast::CaseWhen { xpr: None, expr: Some(Box::new(condition)), result: Some(Box::new(result)), location: -1 };
     let args = vec![node(NodeEnum::CaseWhen(Box::new(arm)))];
     node(NodeEnum::CaseExpr(Box::new(ast::CaseExpr { args, location: -1, ..Default::default() })))
 }
 
 /// An item of a select list. An empty name leaves the naming to PostgreSQL.
 pub fn target(value: Node, name: &str) -> Node {
-    let target = ast::ResTarget { name: name.to_owned(), indirection: vec![], val: Some(Box::new(value)), location: -1 };
+    let target =
+        ast::ResTarget { name: name.to_owned(), indirection: vec![], val: Some(Box::new(value)), location: -1 };
     node(NodeEnum::ResTarget(Box::new(target)))
 }
 

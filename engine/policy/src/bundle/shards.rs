@@ -44,7 +44,8 @@ pub fn credentials_name(slot: usize) -> String {
 
 /// Spreads names evenly, and the same way in every release (FNV-1a).
 pub fn bucket(name: &str, buckets: usize) -> usize {
-    name.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)) as usize % buckets
+    name.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)) as usize
+        % buckets
 }
 
 /// Names everything that belongs to one publication.
@@ -185,7 +186,11 @@ pub struct Decoder {
 
 impl Decoder {
     /// `shard` looks a shard up by its digest.
-    pub fn decode<'a>(&mut self, index: &Index, shard: impl Fn(&str) -> Option<&'a [u8]>) -> Result<Bundle, FormatError> {
+    pub fn decode<'a>(
+        &mut self,
+        index: &Index,
+        shard: impl Fn(&str) -> Option<&'a [u8]>,
+    ) -> Result<Bundle, FormatError> {
         if !index.shards.contains_key("core") {
             return Err(FormatError::Corrupt("the bundle's index".into(), "it has no core section".into()));
         }

@@ -127,7 +127,10 @@ impl Catalog {
             let mut index = Index::default();
             for relation in self.relations.iter().chain(&self.system) {
                 index.relations.entry(relation.name.clone()).or_default().push(relation.clone());
-                relation.parents.iter().for_each(|parent| index.children.entry(*parent).or_default().push(relation.oid));
+                relation
+                    .parents
+                    .iter()
+                    .for_each(|parent| index.children.entry(*parent).or_default().push(relation.oid));
             }
             for relation in &self.relations {
                 for part in relation.columns.iter().flat_map(|column| self.type_parts(column.type_oid)) {
@@ -204,7 +207,10 @@ impl Catalog {
     /// The schema of an operator that an extension defines for two values of its own type.
     pub fn operator_schema(&self, name: &str, operands: Oid) -> Option<&str> {
         let fits = |op: &&Operator| {
-            op.name == name && op.left == operands && op.right == operands && self.function(op.function).is_some_and(|f| f.pure)
+            op.name == name
+                && op.left == operands
+                && op.right == operands
+                && self.function(op.function).is_some_and(|f| f.pure)
         };
         self.operators.iter().find(fits).map(|operator| operator.schema.as_str())
     }

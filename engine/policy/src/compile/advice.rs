@@ -13,7 +13,10 @@ use crate::{
 };
 
 pub(super) fn on_expression(expression: &Expression, text: &str, field: &str, report: &mut Report) {
-    let quoted = expression.quoted_placeholders.iter().map(|at| (at, "a placeholder inside quotes is plain text. Remove the quotes"));
+    let quoted = expression
+        .quoted_placeholders
+        .iter()
+        .map(|at| (at, "a placeholder inside quotes is plain text. Remove the quotes"));
     let null = "IS NULL is true for every user who lacks this attribute. Give it a default, and compare with that";
     for (offset, message) in quoted.chain(expression.null_tests.iter().map(|at| (at, null))) {
         let warning = ExpressionError { message: message.into(), offset: Some(*offset) };
@@ -21,7 +24,13 @@ pub(super) fn on_expression(expression: &Expression, text: &str, field: &str, re
     }
 }
 
-pub(super) fn on_targets(policy: &Policy, name: &str, source: &DataSourceSpec, catalog: Option<&Catalog>, report: &mut Report) {
+pub(super) fn on_targets(
+    policy: &Policy,
+    name: &str,
+    source: &DataSourceSpec,
+    catalog: Option<&Catalog>,
+    report: &mut Report,
+) {
     for (place, target) in policy.targets.iter().enumerate() {
         let field = format!("spec.targets[{place}]");
         let is_named = |alias: &String| target.schemas.contains(alias) && !source.schema_aliases.contains_key(alias);
@@ -34,19 +43,34 @@ pub(super) fn on_targets(policy: &Policy, name: &str, source: &DataSourceSpec, c
         let absent = absent(target, catalog);
         let matches = |targets: &[Target]| {
             let mut relations = catalog.relations.iter();
-            relations.any(|r| table_matches(std::slice::from_ref(target), &r.schema, &r.name) && table_matches(targets, &r.schema, &r.name))
+            relations.any(|r| {
+                table_matches(std::slice::from_ref(target), &r.schema, &r.name)
+                    && table_matches(targets, &r.schema, &r.name)
+            })
         };
         if absent.is_empty() && !matches(&policy.targets) {
-            report.add(Reason::MatchesNothing, &field, format!("a target matches no table of DataSource {name:?}. Check its patterns"));
+            report.add(
+                Reason::MatchesNothing,
+                &field,
+                format!("a target matches no table of DataSource {name:?}. Check its patterns"),
+            );
         }
         for missing in absent.iter().take(5) {
             let names = catalog.relations.iter().flat_map(|relation| {
-                let columns = table_matches(std::slice::from_ref(target), &relation.schema, &relation.name).then_some(&relation.columns);
-                [&relation.name, &relation.schema].into_iter().chain(columns.into_iter().flatten().map(|column| &column.name))
+                let columns = table_matches(std::slice::from_ref(target), &relation.schema, &relation.name)
+                    .then_some(&relation.columns);
+                [&relation.name, &relation.schema]
+                    .into_iter()
+                    .chain(columns.into_iter().flatten().map(|column| &column.name))
             });
             let last = missing.rsplit('.').next().unwrap_or_default();
-            let mend = did_you_mean(last, names.map(String::as_str).filter(|name| *name != last), "Correct or remove it");
-            report.add(Reason::MatchesNothing, &field, format!("{missing:?} matches nothing in DataSource {name:?}. {mend}"));
+            let mend =
+                did_you_mean(last, names.map(String::as_str).filter(|name| *name != last), "Correct or remove it");
+            report.add(
+                Reason::MatchesNothing,
+                &field,
+                format!("{missing:?} matches nothing in DataSource {name:?}. {mend}"),
+            );
         }
     }
 }
@@ -65,7 +89,11 @@ pub(super) fn add(bundle: &Bundle, resources: &Resources, reports: &mut Reports)
     for (name, _, source) in resources.data_sources() {
         for (place, subject) in source.access.iter().enumerate() {
             if let Some(message) = subject.subject().as_ref().and_then(unknown_subject) {
-                amend(reports, Kind::DataSource, name).add(Reason::UnknownReference, format!("spec.access[{place}]"), message);
+                amend(reports, Kind::DataSource, name).add(
+                    Reason::UnknownReference,
+                    format!("spec.access[{place}]"),
+                    message,
+                );
             }
         }
     }
@@ -73,11 +101,17 @@ pub(super) fn add(bundle: &Bundle, resources: &Resources, reports: &mut Reports)
     for (name, policy) in &bundle.policies {
         let mut warn = |reason, field: String, message| amend(reports, Kind::Policy, name).add(reason, field, message);
         if policy.assignments.is_empty() {
-            warn(Reason::Suspicious, "spec.assignments".into(), "it has no assignments, so it applies to nobody. Add one".into());
+            warn(
+                Reason::Suspicious,
+                "spec.assignments".into(),
+                "it has no assignments, so it applies to nobody. Add one".into(),
+            );
         }
         for (place, assignment) in policy.assignments.iter().enumerate() {
             let field = || format!("spec.assignments[{place}]");
-            if let Some(message) = unknown(Kind::DataSource, &assignment.source).or_else(|| unknown_subject(&assignment.subject)) {
+            if let Some(message) =
+                unknown(Kind::DataSource, &assignment.source).or_else(|| unknown_subject(&assignment.subject))
+            {
                 warn(Reason::UnknownReference, field(), message);
             } else if let Some(message) = peers.futility(bundle, policy, assignment) {
                 warn(Reason::Suspicious, field(), message);
@@ -109,32 +143,46 @@ impl<'a> Peers<'a> {
     fn futility(&self, bundle: &'a Bundle, policy: &'a Policy, assignment: &Assignment) -> Option<String> {
         let source = bundle.core.sources.get(&assignment.source)?;
         let tables = || policy.targets.iter().flat_map(|target| &target.tables);
-        if matches!(policy.kind, PolicyType::RowFilter | PolicyType::ColumnMask) && source.access_mode == AccessMode::PolicyRequired {
+        if matches!(policy.kind, PolicyType::RowFilter | PolicyType::ColumnMask)
+            && source.access_mode == AccessMode::PolicyRequired
+        {
             let grants = |allow: &Policy| allow.assignments.iter().any(|other| other.source == source.name);
             let opened = |table: &'a String| match is_exact(table) {
-                true => self.on(PolicyType::ColumnAllow, table).any(|allow| grants(allow) && allow.targets.iter().flat_map(|t| &t.tables).any(|p| glob(p, table))),
+                true => self
+                    .on(PolicyType::ColumnAllow, table)
+                    .any(|allow| grants(allow) && allow.targets.iter().flat_map(|t| &t.tables).any(|p| glob(p, table))),
                 false => bundle.policies.values().any(|allow| allow.kind == PolicyType::ColumnAllow && grants(allow)),
             };
             if !tables().any(opened) {
                 let kind = policy.kind.as_str();
-                return Some(format!("a {kind} grants nothing, and no column_allow opens its tables in {:?}. Add one", source.name));
+                return Some(format!(
+                    "a {kind} grants nothing, and no column_allow opens its tables in {:?}. Add one",
+                    source.name
+                ));
             }
         }
         let rank = |policy: &'a Policy, a: &Assignment| (a.priority, a.subject == Subject::All, &policy.name);
         let beats = |other: &&'a Policy| {
-            let reaches = |a: &&Assignment| a.source == source.name && (a.subject == Subject::All || a.subject == assignment.subject);
+            let reaches = |a: &&Assignment| {
+                a.source == source.name && (a.subject == Subject::All || a.subject == assignment.subject)
+            };
             other.decision.is_none()
                 && other.assignments.iter().filter(reaches).any(|a| rank(other, a) < rank(policy, assignment))
                 && other.name != policy.name
                 && policy.targets.iter().all(|own| other.targets.iter().any(|theirs| includes(theirs, own)))
         };
-        let winner = (policy.kind == PolicyType::ColumnMask).then(|| self.on(policy.kind, tables().next()?).find(beats))??;
-        Some(format!("this mask can never win: Policy {:?} masks the same columns first. Lower this priority", winner.name))
+        let winner =
+            (policy.kind == PolicyType::ColumnMask).then(|| self.on(policy.kind, tables().next()?).find(beats))??;
+        Some(format!(
+            "this mask can never win: Policy {:?} masks the same columns first. Lower this priority",
+            winner.name
+        ))
     }
 }
 
 /// Whether `outer` matches all that `inner` does.
 fn includes(outer: &Target, inner: &Target) -> bool {
-    let all = |outer: &[String], inner: &[String]| inner.iter().all(|name| outer.iter().any(|pattern| glob(pattern, name)));
+    let all =
+        |outer: &[String], inner: &[String]| inner.iter().all(|name| outer.iter().any(|pattern| glob(pattern, name)));
     all(&outer.schemas, &inner.schemas) && all(&outer.tables, &inner.tables) && all(&outer.columns, &inner.columns)
 }

@@ -23,7 +23,9 @@ pub(super) fn compile(resources: &Resources, reports: &mut Reports) -> BTreeMap<
     for (name, _, spec) in resources.attributes() {
         let key = key_of(name, spec);
         let (mut report, definition) = check(name, spec);
-        if let Some((other, ..)) = resources.attributes().find(|(other, _, spec)| *other != name && key_of(other, spec) == key) {
+        if let Some((other, ..)) =
+            resources.attributes().find(|(other, _, spec)| *other != name && key_of(other, spec) == key)
+        {
             let message = format!("AttributeDefinition {other:?} has the key {key:?} too. Remove one of them");
             report.add(Reason::Duplicate, "spec.key", message);
         }
@@ -51,11 +53,14 @@ pub(super) fn check(name: &str, spec: &AttributeDefinitionSpec) -> (Report, Defi
         report.add(Reason::InvalidSpec, "spec.entityType", "the entity types table and column are reserved. Use user");
     }
     let element_type = if spec.value_type == ValueType::List { ValueType::String } else { spec.value_type };
-    let mut definition = Definition { attribute: Attribute { value_type: spec.value_type, default: None }, allowed: vec![] };
+    let mut definition =
+        Definition { attribute: Attribute { value_type: spec.value_type, default: None }, allowed: vec![] };
     for (place, value) in spec.allowed_values.iter().enumerate() {
         match read(element_type, value) {
             Ok(value) => definition.allowed.push(value),
-            Err(why) => report.add(Reason::InvalidSpec, format!("spec.allowedValues[{place}]"), format!("allowedValues: {why}")),
+            Err(why) => {
+                report.add(Reason::InvalidSpec, format!("spec.allowedValues[{place}]"), format!("allowedValues: {why}"))
+            }
         }
     }
     match spec.default_value.as_ref().map(|value| definition.admit(value)).transpose() {
@@ -83,16 +88,24 @@ impl Definition {
 }
 
 fn read(value_type: ValueType, json: &Json) -> Result<Value, String> {
-    let string = |json: &Json| json.as_str().filter(|s| s.chars().count() <= 1024 && !s.contains('\0')).map(str::to_owned);
+    let string =
+        |json: &Json| json.as_str().filter(|s| s.chars().count() <= 1024 && !s.contains('\0')).map(str::to_owned);
     let (value, expected) = match value_type {
-        ValueType::String => (string(json).map(Value::String), "a string of at most 1,024 characters. Quote or shorten it"),
+        ValueType::String => {
+            (string(json).map(Value::String), "a string of at most 1,024 characters. Quote or shorten it")
+        }
         ValueType::Integer => {
             (json.as_i64().or_else(|| json.as_str()?.parse().ok()).map(Value::Integer), "a whole number of 64 bits")
         }
-        ValueType::Boolean => (json.as_bool().or_else(|| json.as_str()?.parse().ok()).map(Value::Boolean), "true or false"),
+        ValueType::Boolean => {
+            (json.as_bool().or_else(|| json.as_str()?.parse().ok()).map(Value::Boolean), "true or false")
+        }
         ValueType::List => {
             let items = json.as_array().filter(|items| items.len() <= 100);
-            (items.and_then(|items| items.iter().map(string).collect()).map(Value::List), "a list of at most 100 strings")
+            (
+                items.and_then(|items| items.iter().map(string).collect()).map(Value::List),
+                "a list of at most 100 strings",
+            )
         }
     };
     value.ok_or_else(|| format!("{} is not {expected}", json.to_string().chars().take(60).collect::<String>()))

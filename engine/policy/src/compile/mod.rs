@@ -70,7 +70,11 @@ impl<S: PartialEq, T> Memo<S, T> {
         self.0.reserve(last.len());
         let each = |(name, generation, spec): (&'a str, i64, &'a Arc<S>)| {
             let (name_owned, made) = match last.remove_entry(name) {
-                Some((name, (known, old, made))) if known == generation && (Arc::ptr_eq(&old, spec) || old == *spec) => (name, made),
+                Some((name, (known, old, made)))
+                    if known == generation && (Arc::ptr_eq(&old, spec) || old == *spec) =>
+                {
+                    (name, made)
+                }
                 _ => (name.to_owned(), Arc::new(make(name, generation, spec))),
             };
             self.0.insert(name_owned, (generation, spec.clone(), made.clone()));
@@ -97,8 +101,16 @@ impl Compiler {
         let sources = sources::compile(&mut self.sources, resources, catalogs, &mut credentials, &mut reports);
         let users = users::compile(&mut self.users, resources, &definitions, &roles, &mut credentials, &mut reports);
         let core = Core {
-            attributes: definitions.iter().map(|(key, definition)| (key.clone(), definition.attribute.clone())).collect(),
-            retired_keys: resources.retired_keys.iter().filter(|key| !definitions.contains_key(*key)).cloned().collect(),
+            attributes: definitions
+                .iter()
+                .map(|(key, definition)| (key.clone(), definition.attribute.clone()))
+                .collect(),
+            retired_keys: resources
+                .retired_keys
+                .iter()
+                .filter(|key| !definitions.contains_key(*key))
+                .cloned()
+                .collect(),
             roles: roles.active,
             sources,
             functions,
@@ -172,6 +184,16 @@ pub fn check_alone(name: &str, spec: &Spec, check_function: CheckFunction) -> Re
         Spec::AttributeDefinition(spec) => attributes::check(name, spec).0,
         Spec::DecisionFunction(spec) => check_source(spec, check_function),
     }
+}
+
+/// Why it is unknown whom or what a restriction concerns, if that is so. Nothing can safely be enforced beside it.
+pub fn unknown_scope(spec: &Spec) -> Option<Finding> {
+    let Spec::Policy(policy) = spec else { return None };
+    let is_scoped = !policy.targets.is_empty()
+        && policy.targets.iter().all(|target| !target.schemas.is_empty() && !target.tables.is_empty())
+        && policy.assignments.iter().all(|assignment| assignment.subject().is_some());
+    (!is_scoped && policy.enabled && policies::restricts(policy))
+        .then(|| policies::check(policy).0.findings.into_iter().next())?
 }
 
 /// The report on a resource, to add to.

@@ -5,7 +5,9 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use rowgate_crds::{Key, Kind, PolicyMode, PolicySpec, PolicyType, Resources, SUBJECT_RULE, Spec, ValueType, did_you_mean};
+use rowgate_crds::{
+    Key, Kind, PolicyMode, PolicySpec, PolicyType, Resources, SUBJECT_RULE, Spec, ValueType, did_you_mean,
+};
 
 use super::{Details, Memo, Reason, Report, Reports, advice, amend, sources::check_patterns};
 use crate::{
@@ -75,9 +77,12 @@ pub(super) fn check(spec: &PolicySpec) -> (Report, Option<Expression>, bool) {
         }
     }
     let Some((field, Some(text))) = own else { return (report, None, scoped) };
-    let parsed = Expression::parse(text).and_then(|parsed| plan(spec.kind, &parsed, &Values::new(), None).map(|()| parsed));
+    let parsed =
+        Expression::parse(text).and_then(|parsed| plan(spec.kind, &parsed, &Values::new(), None).map(|()| parsed));
     match &parsed {
-        Err(error) => report.add(Reason::InvalidExpression, format!("spec.{field}"), format!("{field} {}", error.describe(text))),
+        Err(error) => {
+            report.add(Reason::InvalidExpression, format!("spec.{field}"), format!("{field} {}", error.describe(text)))
+        }
         Ok(parsed) => {
             advice::on_expression(parsed, text, field, &mut report);
             if parsed.placeholders.iter().any(|(key, _)| key == "roles") {
@@ -90,10 +95,19 @@ pub(super) fn check(spec: &PolicySpec) -> (Report, Option<Expression>, bool) {
 }
 
 /// Plans an expression for no table, or for a table and the columns of it that a mask covers.
-fn plan(kind: PolicyType, expression: &Expression, values: &Values, on: Option<(Binding<'_>, &Policy)>) -> Result<(), ExpressionError> {
+fn plan(
+    kind: PolicyType,
+    expression: &Expression,
+    values: &Values,
+    on: Option<(Binding<'_>, &Policy)>,
+) -> Result<(), ExpressionError> {
     let mut planner = Planner::new(on.map(|(binding, _)| binding), values);
     let Some((binding, policy)) = on.filter(|_| kind == PolicyType::ColumnMask) else {
-        return if kind == PolicyType::RowFilter { planner.filter(expression).map(drop) } else { planner.mask(expression, None).map(drop) };
+        return if kind == PolicyType::RowFilter {
+            planner.filter(expression).map(drop)
+        } else {
+            planner.mask(expression, None).map(drop)
+        };
     };
     let lineage = binding.catalog.lineage(binding.relation);
     let mut covered = binding.relation.columns.iter().filter(|column| pattern::covers(policy, &lineage, &column.name));
@@ -111,7 +125,8 @@ fn resolve(name: &str, generation: i64, spec: &PolicySpec, context: &Context<'_>
             None if key == "username" || key == "id" => drop(values.insert(key.clone(), (ValueType::String, None))),
             None => {
                 let known = context.core.attributes.keys().map(String::as_str).chain(["username", "id"]);
-                let message = format!("{{user.{key}}} has no AttributeDefinition. {}", did_you_mean(key, known, "Define it"));
+                let message =
+                    format!("{{user.{key}}} has no AttributeDefinition. {}", did_you_mean(key, known, "Define it"));
                 report.add(Reason::UndefinedAttribute, format!("spec.{field}"), message);
             }
         }
@@ -127,7 +142,13 @@ fn resolve(name: &str, generation: i64, spec: &PolicySpec, context: &Context<'_>
         targets: spec.targets.clone(),
         expression: text.to_owned(),
         reads: reads.clone(),
-        assignments: spec.assignments.iter().filter_map(|a| Some(Assignment { source: a.data_source.clone(), subject: a.subject()?, priority: a.priority })).collect(),
+        assignments: spec
+            .assignments
+            .iter()
+            .filter_map(|a| {
+                Some(Assignment { source: a.data_source.clone(), subject: a.subject()?, priority: a.priority })
+            })
+            .collect(),
         decision: decision.clone(),
         shadow: spec.mode == PolicyMode::Shadow,
         broken,
@@ -140,22 +161,35 @@ fn resolve(name: &str, generation: i64, spec: &PolicySpec, context: &Context<'_>
         None => Ok(()),
     };
     match_tables(&policy, context, fits, (field, text), &mut report);
-    Checked { closed: (!spec.requires.is_empty()).then(|| Arc::new(make(true))), policy, report: Arc::new(report), scoped }
+    Checked {
+        closed: (!spec.requires.is_empty()).then(|| Arc::new(make(true))),
+        policy,
+        report: Arc::new(report),
+        scoped,
+    }
 }
 
 /// There is none for a function that is disabled, because the policy then always fires.
 fn decision(spec: &PolicySpec, context: &Context<'_>, report: &mut Report) -> Option<Decision> {
     let reference = spec.decision_function.as_ref()?;
     let name = &reference.name;
-    let fault = match context.resources.objects.get(&Key::new(Kind::DecisionFunction, name)).map(|object| &object.spec) {
+    let fault = match context.resources.objects.get(&Key::new(Kind::DecisionFunction, name)).map(|object| &object.spec)
+    {
         Some(Spec::DecisionFunction(function)) if !function.enabled => return None,
         _ if context.core.functions.contains_key(name) => {
             return Some(Decision { function: name.clone(), config: reference.config.clone() });
         }
         Some(_) => "is broken. Mend that".to_owned(),
-        None => format!("does not exist. {}", did_you_mean(name, context.resources.names(Kind::DecisionFunction), "Create it")),
+        None => format!(
+            "does not exist. {}",
+            did_you_mean(name, context.resources.names(Kind::DecisionFunction), "Create it")
+        ),
     };
-    report.add(Reason::MissingDecisionFunction, "spec.decisionFunction", format!("its DecisionFunction {name:?} {fault}"));
+    report.add(
+        Reason::MissingDecisionFunction,
+        "spec.decisionFunction",
+        format!("its DecisionFunction {name:?} {fault}"),
+    );
     None
 }
 
@@ -168,7 +202,8 @@ fn match_tables(
     report: &mut Report,
 ) {
     let (mut tables, mut unfit, mut first_error) = (Vec::new(), Vec::new(), None);
-    let assigned = context.resources.data_sources().filter(|(name, ..)| policy.assignments.iter().any(|a| a.source == *name));
+    let assigned =
+        context.resources.data_sources().filter(|(name, ..)| policy.assignments.iter().any(|a| a.source == *name));
     for (name, _, source) in assigned {
         let catalog = context.catalogs.get(name);
         advice::on_targets(policy, name, source, catalog.map(AsRef::as_ref), report);
@@ -193,7 +228,8 @@ fn match_tables(
             0 => String::new(),
             more => format!(" (nor {more} more, such as {:?})", unfit[1]),
         };
-        let message = format!("{field} does not fit {table:?}{others}, so statements there fail: {}", error.describe(text));
+        let message =
+            format!("{field} does not fit {table:?}{others}, so statements there fail: {}", error.describe(text));
         report.add(Reason::ExpressionDoesNotFit, format!("spec.{field}"), message);
     }
     let matched = tables.len();
@@ -213,14 +249,19 @@ pub(super) fn compile(
     let all = memo.map(context.resources.policies(), |name, generation, spec| resolve(name, generation, spec, context));
     reports.extend(all.iter().map(|(name, _, checked)| (Key::new(Kind::Policy, *name), checked.report.clone())));
     let enabled = || all.iter().filter(|(_, spec, _)| spec.enabled);
-    let mut policies: BTreeMap<_, _> = enabled().map(|(name, _, checked)| ((*name).to_owned(), checked.policy.clone())).collect();
+    let mut policies: BTreeMap<_, _> =
+        enabled().map(|(name, _, checked)| ((*name).to_owned(), checked.policy.clone())).collect();
 
     // Closing one allow can close another that requires it, so this runs until nothing changes.
-    let mut open: Vec<_> = enabled().filter_map(|(name, spec, checked)| Some((*name, *spec, checked.closed.as_ref()?))).collect();
+    let mut open: Vec<_> =
+        enabled().filter_map(|(name, spec, checked)| Some((*name, *spec, checked.closed.as_ref()?))).collect();
     loop {
         let before = open.len();
         open.retain(|(name, spec, closed)| {
-            let unmet = spec.requires.iter().find_map(|required| Some((required, unmet(required, &policies, context.resources)?)));
+            let unmet = spec
+                .requires
+                .iter()
+                .find_map(|required| Some((required, unmet(required, &policies, context.resources)?)));
             let Some((required, why)) = unmet else { return true };
             let message = format!("it grants nothing, because the Policy {required:?} that it requires {why}");
             amend(reports, Kind::Policy, name).add(Reason::RequirementNotMet, "spec.requires", message);
@@ -241,13 +282,16 @@ pub(super) fn compile(
         amend(reports, Kind::AttributeDefinition, name).details = Details::Usage { users, policies };
     }
 
-    let restricts = |spec: &PolicySpec| spec.kind != PolicyType::ColumnAllow && spec.mode == PolicyMode::Enforce;
     let narrows = |spec: &PolicySpec| {
         let mut sources = spec.assignments.iter().filter_map(|a| context.core.sources.get(&a.data_source));
         sources.any(|source| source.access_mode == rowgate_crds::AccessMode::Open)
     };
     let blocker = enabled().find(|(_, spec, checked)| !checked.scoped && (restricts(spec) || narrows(spec)));
     (policies, blocker.map(|(name, ..)| Key::new(Kind::Policy, *name)))
+}
+
+pub(super) fn restricts(spec: &PolicySpec) -> bool {
+    spec.kind != PolicyType::ColumnAllow && spec.mode == PolicyMode::Enforce
 }
 
 fn unmet(required: &str, policies: &BTreeMap<String, Arc<Policy>>, resources: &Resources) -> Option<String> {

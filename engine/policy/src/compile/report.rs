@@ -67,12 +67,30 @@ pub struct Report {
 pub enum Details {
     #[default]
     None,
-    Source { tables: usize, server_version: u32, drift: Drift },
+    Source {
+        tables: usize,
+        server_version: u32,
+        drift: Drift,
+    },
     /// Each list has at most [`Report::LISTED`] names.
-    Policy { matched: usize, tables: Vec<String>, unfit: Vec<String> },
-    Role { members: usize, names: Vec<String> },
-    User { username: String, id: String, roles: Vec<String> },
-    Usage { users: usize, policies: usize },
+    Policy {
+        matched: usize,
+        tables: Vec<String>,
+        unfit: Vec<String>,
+    },
+    Role {
+        members: usize,
+        names: Vec<String>,
+    },
+    User {
+        username: String,
+        id: String,
+        roles: Vec<String>,
+    },
+    Usage {
+        users: usize,
+        policies: usize,
+    },
 }
 
 impl Report {

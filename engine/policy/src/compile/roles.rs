@@ -45,10 +45,13 @@ pub(super) fn compile(resources: &Resources, reports: &mut Reports) -> Roles {
     // After n rounds a role's entry is its longest chain, up to n edges. A cycle makes chains of every length.
     let mut edges: HashMap<&str, usize> = specs.keys().map(|name| (*name, 0)).collect();
     for _ in 0..=MAX_EDGES {
-        edges = specs.keys().map(|name| (*name, active_parents(name).map(|p| edges[p] + 1).max().unwrap_or(0))).collect();
+        edges =
+            specs.keys().map(|name| (*name, active_parents(name).map(|p| edges[p] + 1).max().unwrap_or(0))).collect();
     }
     let mut by_role_name: HashMap<&str, Vec<&str>> = HashMap::new();
-    specs.iter().for_each(|(name, spec)| by_role_name.entry(spec.role_name.as_deref().unwrap_or(name)).or_default().push(name));
+    specs
+        .iter()
+        .for_each(|(name, spec)| by_role_name.entry(spec.role_name.as_deref().unwrap_or(name)).or_default().push(name));
 
     for (name, report) in &mut found {
         let spec = specs[name];
@@ -67,11 +70,19 @@ pub(super) fn compile(resources: &Resources, reports: &mut Reports) -> Roles {
             }
             let cycle = chain[..chain.len() - 1].contains(&chain[chain.len() - 1]);
             let fault = if cycle { "has a cycle".to_owned() } else { format!("is deeper than {MAX_EDGES} edges") };
-            report.add(Reason::BrokenRole, "spec.parents", format!("its inheritance {fault}: {}. Remove a parent", chain.join(" -> ")));
+            report.add(
+                Reason::BrokenRole,
+                "spec.parents",
+                format!("its inheritance {fault}: {}. Remove a parent", chain.join(" -> ")),
+            );
         }
         let role_name = spec.role_name.as_deref().unwrap_or(name);
         if let Some(other) = by_role_name[role_name].iter().find(|other| *other != name) {
-            report.add(Reason::Duplicate, "spec.roleName", format!("Role {other:?} is called {role_name:?} too. Rename one"));
+            report.add(
+                Reason::Duplicate,
+                "spec.roleName",
+                format!("Role {other:?} is called {role_name:?} too. Rename one"),
+            );
         }
     }
     for _ in 0..MAX_EDGES {

@@ -19,23 +19,32 @@ use crate::{
 pub fn upstream_login(spec: &DataSourceSpec, resources: &Resources) -> Result<UpstreamLogin, String> {
     let upstream = spec.upstream.clone();
     let secret = |reference: Option<_>| reference.map(|at| resources.secret(&at).map(Secret::new)).transpose();
-    let secrets = UpstreamSecrets { password: secret(upstream.password_secret_ref)?, ca: secret(upstream.ca_secret_ref)? };
+    let secrets =
+        UpstreamSecrets { password: secret(upstream.password_secret_ref)?, ca: secret(upstream.ca_secret_ref)? };
     let (host, database, username) = (upstream.host, upstream.database, upstream.username);
-    Ok(UpstreamLogin { address: Address { host, port: upstream.port, database, username, ssl_mode: upstream.ssl_mode }, secrets })
+    Ok(UpstreamLogin {
+        address: Address { host, port: upstream.port, database, username, ssl_mode: upstream.ssl_mode },
+        secrets,
+    })
 }
 
 /// Reports patterns that are not valid, and returns whether each target has schemas and tables at all.
 pub(super) fn check_patterns(targets: &[Target], field: &str, report: &mut Report) -> bool {
     let mut complete = true;
     for (place, target) in targets.iter().enumerate() {
-        for (part, patterns) in [("schemas", &target.schemas), ("tables", &target.tables), ("columns", &target.columns)] {
+        for (part, patterns) in [("schemas", &target.schemas), ("tables", &target.tables), ("columns", &target.columns)]
+        {
             let field = format!("{field}[{place}].{part}");
             if patterns.is_empty() && part != "columns" {
                 complete = false;
                 report.add(Reason::InvalidSpec, &field, format!("a target has no {part}. List some, or \"*\""));
             }
             for glob in patterns.iter().filter(|glob| !pattern::is_valid(glob)) {
-                report.add(Reason::InvalidSpec, &field, format!("{glob:?} is not a pattern. Use a name, *, prefix* or *suffix"));
+                report.add(
+                    Reason::InvalidSpec,
+                    &field,
+                    format!("{glob:?} is not a pattern. Use a name, *, prefix* or *suffix"),
+                );
             }
         }
     }
@@ -52,10 +61,14 @@ pub(super) fn check(spec: &DataSourceSpec) -> Report {
     if let Some(place) = spec.access.iter().position(|subject| subject.subject().is_none()) {
         invalid(&format!("access[{place}]"), SUBJECT_RULE.into());
     }
-    for (field, text) in [("syncInterval", Some(&spec.sync_interval)), ("statementTimeout", spec.statement_timeout.as_ref())] {
+    for (field, text) in
+        [("syncInterval", Some(&spec.sync_interval)), ("statementTimeout", spec.statement_timeout.as_ref())]
+    {
         match text.map(|text| parse_duration(text)) {
             Some(Err(why)) => invalid(field, format!("{field}: {why}")),
-            Some(Ok(duration)) if duration.is_zero() && field == "syncInterval" => invalid(field, "syncInterval must be above zero".into()),
+            Some(Ok(duration)) if duration.is_zero() && field == "syncInterval" => {
+                invalid(field, "syncInterval must be above zero".into())
+            }
             _ => {}
         }
     }
@@ -78,7 +91,12 @@ pub(super) fn check(spec: &DataSourceSpec) -> Report {
     let mut taken = BTreeSet::new();
     for (upstream, alias) in &spec.schema_aliases {
         if !is_name(alias) || is_system(alias) || is_system(upstream) || !taken.insert(alias) {
-            invalid("schemaAliases", format!("{alias:?} cannot be the alias of {upstream:?}. Choose a free name that is not a system schema's"));
+            invalid(
+                "schemaAliases",
+                format!(
+                    "{alias:?} cannot be the alias of {upstream:?}. Choose a free name that is not a system schema's"
+                ),
+            );
         }
     }
     report
@@ -90,13 +108,18 @@ fn inspect(spec: &DataSourceSpec, catalog: Option<&Catalog>) -> Report {
     let exposed = || catalog.relations.iter().filter(|r| pattern::table_matches(&spec.catalog, &r.schema, &r.name));
     for alias in spec.schema_aliases.values().filter(|alias| !spec.schema_aliases.contains_key(*alias)) {
         if exposed().any(|relation| relation.schema == *alias) {
-            let message = format!("the alias {alias:?} hides the upstream schema of that name. Give that one an alias too");
+            let message =
+                format!("the alias {alias:?} hides the upstream schema of that name. Give that one an alias too");
             report.add(Reason::Suspicious, "spec.schemaAliases", message);
         }
     }
     let mut drift = drift(&spec.catalog, catalog);
     for gone in drift.gone.iter().take(Report::LISTED) {
-        report.add(Reason::MatchesNothing, "spec.catalog", format!("the catalog lists {gone:?}, which the upstream does not have"));
+        report.add(
+            Reason::MatchesNothing,
+            "spec.catalog",
+            format!("the catalog lists {gone:?}, which the upstream does not have"),
+        );
     }
     drift.new.truncate(Report::LISTED);
     drift.gone.truncate(Report::LISTED);
@@ -114,9 +137,12 @@ pub(super) fn compile(
 ) -> BTreeMap<String, Arc<Source>> {
     let database_of = |name: &str, spec: &DataSourceSpec| spec.database_name.clone().unwrap_or_else(|| name.to_owned());
     let mut sources = BTreeMap::new();
-    for (name, spec, report) in memo.map(resources.data_sources(), |name, _, spec| inspect(spec, catalogs.get(name).map(AsRef::as_ref))) {
+    for (name, spec, report) in
+        memo.map(resources.data_sources(), |name, _, spec| inspect(spec, catalogs.get(name).map(AsRef::as_ref)))
+    {
         let (mut report, database) = ((*report).clone(), database_of(name, spec));
-        let mut others = resources.data_sources().filter(|(other, _, theirs)| *other != name && spec.active && theirs.active);
+        let mut others =
+            resources.data_sources().filter(|(other, _, theirs)| *other != name && spec.active && theirs.active);
         if let Some((other, ..)) = others.find(|(other, _, theirs)| database_of(other, theirs) == database) {
             let message = format!("DataSource {other:?} has the database name {database:?} too. Change one");
             report.add(Reason::Duplicate, "spec.databaseName", message);
@@ -135,7 +161,9 @@ pub(super) fn compile(
                     access: spec.access.iter().filter_map(|subject| subject.subject()).collect(),
                     allowed_functions: spec.allowed_functions.clone(),
                     pool_size: spec.pool_size,
-                    statement_timeout_ms: timeout.map(|t| t.as_millis().min(i32::MAX as u128) as u64).filter(|ms| *ms > 0),
+                    statement_timeout_ms: timeout
+                        .map(|t| t.as_millis().min(i32::MAX as u128) as u64)
+                        .filter(|ms| *ms > 0),
                     allow_explain: spec.allow_explain,
                 };
                 sources.insert(name.to_owned(), Arc::new(source));
@@ -153,11 +181,16 @@ pub fn drift(allowlist: &[Target], catalog: &Catalog) -> Drift {
     let mut new = Vec::new();
     for relation in &catalog.relations {
         let (schema, name) = (&relation.schema, &relation.name);
-        let own: Vec<Target> = allowlist.iter().filter(|t| pattern::table_matches(std::slice::from_ref(t), schema, name)).cloned().collect();
+        let own: Vec<Target> = allowlist
+            .iter()
+            .filter(|t| pattern::table_matches(std::slice::from_ref(t), schema, name))
+            .cloned()
+            .collect();
         if own.is_empty() {
             new.push(format!("{schema}.{name}"));
         } else {
-            let uncovered = relation.columns.iter().filter(|column| !pattern::column_matches(&own, schema, name, &column.name));
+            let uncovered =
+                relation.columns.iter().filter(|column| !pattern::column_matches(&own, schema, name, &column.name));
             new.extend(uncovered.map(|column| format!("{schema}.{name}.{}", column.name)));
         }
     }
@@ -168,13 +201,16 @@ pub fn drift(allowlist: &[Target], catalog: &Catalog) -> Drift {
 
 /// The names without a glob in a target that match nothing upstream.
 pub(super) fn absent(target: &Target, catalog: &Catalog) -> Vec<String> {
-    let exact = |patterns: &'_ [String]| patterns.iter().filter(|name| pattern::is_exact(name)).cloned().collect::<Vec<_>>();
+    let exact =
+        |patterns: &'_ [String]| patterns.iter().filter(|name| pattern::is_exact(name)).cloned().collect::<Vec<_>>();
     let (schemas, tables) = (target.schemas.join(","), target.tables.join(","));
     let mut absent = exact(&target.schemas);
     absent.retain(|name| !catalog.schemas.iter().any(|schema| schema.name == *name));
-    let matched = catalog.relations.iter().filter(|r| pattern::table_matches(std::slice::from_ref(target), &r.schema, &r.name));
+    let matched =
+        catalog.relations.iter().filter(|r| pattern::table_matches(std::slice::from_ref(target), &r.schema, &r.name));
     let matched: Vec<_> = matched.collect();
-    let missing = exact(&target.tables).into_iter().filter(|name| !matched.iter().any(|relation| relation.name == *name));
+    let missing =
+        exact(&target.tables).into_iter().filter(|name| !matched.iter().any(|relation| relation.name == *name));
     absent.extend(missing.map(|name| format!("{schemas}.{name}")));
     let missing = exact(&target.columns).into_iter().filter(|name| !matched.iter().any(|r| r.column(name).is_some()));
     absent.extend(missing.filter(|_| !matched.is_empty()).map(|name| format!("{schemas}.{tables}.{name}")));

@@ -29,7 +29,13 @@ pub(super) fn check(name: &str, spec: &UserSpec) -> Report {
     report
 }
 
-fn resolve(name: &str, spec: &UserSpec, resources: &Resources, definitions: &BTreeMap<String, Definition>, roles: &Roles) -> Checked {
+fn resolve(
+    name: &str,
+    spec: &UserSpec,
+    resources: &Resources,
+    definitions: &BTreeMap<String, Definition>,
+    roles: &Roles,
+) -> Checked {
     let mut report = check(name, spec);
     for (place, role) in spec.roles.iter().enumerate() {
         let field = format!("spec.roles[{place}]");
@@ -45,7 +51,11 @@ fn resolve(name: &str, spec: &UserSpec, resources: &Resources, definitions: &BTr
         match definitions.get(key).map(|definition| definition.admit(value)) {
             Some(Ok(value)) => drop(attributes.insert(key.clone(), value)),
             Some(Err(why)) => {
-                report.add(Reason::InvalidAttributeValue, format!("spec.attributes.{key}"), format!("attribute {key:?}: {why}"));
+                report.add(
+                    Reason::InvalidAttributeValue,
+                    format!("spec.attributes.{key}"),
+                    format!("attribute {key:?}: {why}"),
+                );
             }
             None => undefined.push(key.clone()),
         }
@@ -88,7 +98,11 @@ pub(super) fn compile(
         let (first, last) = owners[username.as_str()];
         if first != last {
             let other = if first == *name { last } else { first };
-            add(Reason::Duplicate, "spec.username", format!("User {other:?} has the username {username:?} too. Change one"));
+            add(
+                Reason::Duplicate,
+                "spec.username",
+                format!("User {other:?} has the username {username:?} too. Change one"),
+            );
         }
         let password = resources.secret(&spec.password_secret_ref);
         match &password {

@@ -31,10 +31,12 @@ impl Planner<'_> {
         let Some(binding) = self.binding else {
             return Ok(oid::WELL_KNOWN.iter().find(|known| known.1 == name && !array).map(|known| known.0));
         };
-        let schemas = schema.map_or_else(|| vec!["pg_catalog", &binding.relation.schema, "public"], |schema| vec![schema]);
+        let schemas =
+            schema.map_or_else(|| vec!["pg_catalog", &binding.relation.schema, "public"], |schema| vec![schema]);
         let found = schemas.iter().find_map(|schema| binding.catalog.types_named(name).find(|t| t.schema == *schema));
         // What a `reg` type means depends on the client's `search_path`.
-        let found = found.filter(|found| found.kind != 'p' && !(found.oid < oid::FIRST_USER && name.starts_with("reg")));
+        let found =
+            found.filter(|found| found.kind != 'p' && !(found.oid < oid::FIRST_USER && name.starts_with("reg")));
         let found = found.ok_or_else(|| ExpressionError::new(format!("there is no type {name:?} to cast to")))?;
         Ok(Some(if array { found.array } else { found.oid }))
     }
@@ -85,7 +87,8 @@ impl Planner<'_> {
         let Some(own) = value.oid() else { return Ok(value) };
         let container = self.found(own).filter(|found| matches!(found.category, 'A' | 'R' | 'C'));
         let printed = container.map_or(own, |found| self.base(found.inner));
-        let varies = is_moment(printed) || matches!(printed, 0 | oid::FLOAT4 | oid::FLOAT8 | oid::INTERVAL | oid::BYTEA);
+        let varies =
+            is_moment(printed) || matches!(printed, 0 | oid::FLOAT4 | oid::FLOAT8 | oid::INTERVAL | oid::BYTEA);
         match own {
             _ if is_moment(own) => Ok(self.print_moment(value)),
             _ if varies && self.in_filter => Err(depends_on_settings(&format!("{} as text", self.show(&value.ty)))),

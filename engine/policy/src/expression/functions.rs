@@ -71,7 +71,9 @@ impl Planner<'_> {
         if plain.is_none() && !SPECIAL.contains(&name) {
             let known = PLAIN.iter().flat_map(|(names, ..)| names.iter().copied()).chain(SPECIAL);
             let mend = did_you_mean(name, known, "The policy guide lists the functions");
-            return Err(ExpressionError::new(format!("the function {name:?} is not part of the expression language. {mend}")));
+            return Err(ExpressionError::new(format!(
+                "the function {name:?} is not part of the expression language. {mend}"
+            )));
         }
         let aggregates = call.agg_star || call.agg_distinct || call.agg_filter.is_some() || !call.agg_order.is_empty();
         if aggregates || call.over.is_some() || call.func_variadic {
@@ -85,7 +87,9 @@ impl Planner<'_> {
             Some((_, signatures, result)) => self.plain(name, signatures, *result, args)?,
             None => self.special(name, args)?,
         };
-        lowered.ok_or_else(|| ExpressionError::new(format!("{name} does not take ({}). Check its arguments", shown.join(", "))))
+        lowered.ok_or_else(|| {
+            ExpressionError::new(format!("{name} does not take ({}). Check its arguments", shown.join(", ")))
+        })
     }
 
     fn plain(&mut self, name: &str, signatures: &[&str], result: Oid, args: Vec<Typed>) -> Result<Option<Typed>> {
@@ -99,7 +103,8 @@ impl Planner<'_> {
         };
         let signature = signatures.iter().find(|s| s.len() == args.len() && s.chars().zip(&args).all(fits));
         let Some(signature) = signature else { return Ok(None) };
-        let numbers: Vec<Oid> = signature.chars().zip(&args).filter(|(p, _)| *p == 'n').filter_map(|(_, a)| a.oid()).collect();
+        let numbers: Vec<Oid> =
+            signature.chars().zip(&args).filter(|(p, _)| *p == 'n').filter_map(|(_, a)| a.oid()).collect();
         let number = number_type(name, &numbers, args.len());
         let unknown = result == 0 && args.iter().any(|arg| arg.ty == Ty::Any);
         // citext has its own, case-blind, forms of these.
@@ -200,7 +205,13 @@ fn number_type(name: &str, types: &[Oid], arguments: usize) -> Oid {
     let floats = has(oid::FLOAT4) || has(oid::FLOAT8);
     match name {
         "abs" => types.first().copied().unwrap_or(oid::FLOAT8),
-        "mod" if !floats && !has(oid::NUMERIC) => if has(oid::INT8) { oid::INT8 } else { oid::INT4 },
+        "mod" if !floats && !has(oid::NUMERIC) => {
+            if has(oid::INT8) {
+                oid::INT8
+            } else {
+                oid::INT4
+            }
+        }
         "mod" => oid::NUMERIC,
         "round" | "trunc" | "log" if arguments == 2 => oid::NUMERIC,
         _ if has(oid::NUMERIC) && !floats => oid::NUMERIC,

@@ -36,7 +36,9 @@ impl Planner<'_> {
         match value.ty {
             Ty::Null => Ok(lit(ScalarValue::Boolean(None))),
             Ty::Of(oid::BOOL) | Ty::Any => Ok(value.expr),
-            other => Err(ExpressionError::new(format!("a condition must be boolean, and this one is {}", self.show(&other)))),
+            other => {
+                Err(ExpressionError::new(format!("a condition must be boolean, and this one is {}", self.show(&other))))
+            }
         }
     }
 
@@ -52,7 +54,9 @@ impl Planner<'_> {
             N::BooleanTest(test) => (test.location, self.boolean_test(test)),
             N::CaseExpr(case) => (case.location, self.case(case)),
             N::CoalesceExpr(call) => (call.location, self.choice("COALESCE", &call.args)),
-            N::MinMaxExpr(call) if call.op() == ast::MinMaxOp::IsLeast => (call.location, self.choice("LEAST", &call.args)),
+            N::MinMaxExpr(call) if call.op() == ast::MinMaxOp::IsLeast => {
+                (call.location, self.choice("LEAST", &call.args))
+            }
             N::MinMaxExpr(call) => (call.location, self.choice("GREATEST", &call.args)),
             N::TypeCast(cast) => (cast.location, self.written_cast(cast)),
             N::FuncCall(call) => (call.location, self.call(call)),
@@ -76,7 +80,9 @@ impl Planner<'_> {
             Some(Val::Sval(text)) => Typed::text(Some(&text.sval), false),
             Some(Val::Fval(number)) => match number.fval.parse::<i64>() {
                 Ok(number) => Typed::integer(Some(number)),
-                Err(_) => Typed::sql("\0::pg_catalog.numeric", [Typed::text(Some(&number.fval), false)], Ty::Of(oid::NUMERIC)),
+                Err(_) => {
+                    Typed::sql("\0::pg_catalog.numeric", [Typed::text(Some(&number.fval), false)], Ty::Of(oid::NUMERIC))
+                }
             },
             Some(Val::Bsval(_)) => return Err(refused("a bit string")),
         })
@@ -89,14 +95,18 @@ impl Planner<'_> {
         let Some((value_type, value)) = self.values.get(key) else {
             // Without a table only the shape is checked, and the compiler reports an undefined key by itself.
             let any = (vec![Typed::sql("NULL", [], Ty::Any)], false);
-            return self.binding.map_or(Ok(any), |_| Err(ExpressionError::new(format!("{{user.{key}}} is not defined"))));
+            return self
+                .binding
+                .map_or(Ok(any), |_| Err(ExpressionError::new(format!("{{user.{key}}} is not defined"))));
         };
         let values = match (value, value_type) {
             (Some(Value::String(text)), _) => vec![Typed::text(Some(text), true)],
             (Some(Value::Integer(number)), _) => vec![Typed::integer(Some(*number))],
             (Some(Value::Boolean(truth)), _) => vec![Typed::of(lit(*truth), oid::BOOL)],
             // A list holds only strings, so its elements may stand for numbers as quoted constants do.
-            (Some(Value::List(items)), _) if !items.is_empty() => items.iter().map(|i| Typed::text(Some(i), false)).collect(),
+            (Some(Value::List(items)), _) if !items.is_empty() => {
+                items.iter().map(|i| Typed::text(Some(i), false)).collect()
+            }
             (_, ValueType::List) => vec![Typed::text(None, false)],
             (_, ValueType::String) => vec![Typed::text(None, true)],
             (_, ValueType::Integer) => vec![Typed::integer(None)],
@@ -140,7 +150,9 @@ impl Planner<'_> {
         let wants_null = test.nulltesttype() == ast::NullTestType::IsNull;
         Ok(match plan::as_constant(&value.expr) {
             Some(constant) => Typed::of(lit(constant.is_null() == wants_null), oid::BOOL),
-            None => Typed::sql(if wants_null { "(\0 IS NULL)" } else { "(\0 IS NOT NULL)" }, [value], Ty::Of(oid::BOOL)),
+            None => {
+                Typed::sql(if wants_null { "(\0 IS NULL)" } else { "(\0 IS NOT NULL)" }, [value], Ty::Of(oid::BOOL))
+            }
         })
     }
 
@@ -178,12 +190,16 @@ impl Planner<'_> {
         let mut live = Vec::new();
         for (condition, result) in conditions.into_iter().chain([lit(true)]).zip(results) {
             let result = match ty {
-                Ty::Of(common) if result.ty != ty && !(common == oid::TEXT && result.oid().is_some()) => self.cast(result, common, "")?,
+                Ty::Of(common) if result.ty != ty && !(common == oid::TEXT && result.oid().is_some()) => {
+                    self.cast(result, common, "")?
+                }
                 _ => result,
             };
             match plan::as_constant(&condition) {
                 None => live.push((Box::new(condition), Box::new(result.expr))),
-                Some(ScalarValue::Boolean(Some(true))) if live.is_empty() => return Ok(Typed { expr: result.expr, ty }),
+                Some(ScalarValue::Boolean(Some(true))) if live.is_empty() => {
+                    return Ok(Typed { expr: result.expr, ty });
+                }
                 Some(ScalarValue::Boolean(Some(true))) => {
                     return Ok(Typed { expr: Expr::Case(Case::new(None, live, Some(Box::new(result.expr)))), ty });
                 }

@@ -81,7 +81,7 @@ pub(crate) struct Planner<'a> {
 
 /// A relation's expressions as SQL.
 pub(crate) struct Plan {
-    pub filter: Option<String>,
+    pub filters: Vec<String>,
     pub masks: Vec<String>,
     pub has_subquery: bool,
     pub fallible: bool,
@@ -90,7 +90,16 @@ pub(crate) struct Plan {
 impl<'a> Planner<'a> {
     pub fn new(binding: Option<Binding<'a>>, values: &'a Values) -> Self {
         let (keys, scopes) = Default::default();
-        Self { binding, values, keys, in_filter: false, scopes, subquery_tables: 0, has_subquery: false, fallible: false }
+        Self {
+            binding,
+            values,
+            keys,
+            in_filter: false,
+            scopes,
+            subquery_tables: 0,
+            has_subquery: false,
+            fallible: false,
+        }
     }
 
     pub fn filter(&mut self, expression: &Expression) -> Result<Expr> {
@@ -121,7 +130,7 @@ impl<'a> Planner<'a> {
     pub fn finish(self, filters: Vec<Expr>, masks: Vec<Expr>) -> Result<Plan> {
         let columns = self.binding.iter().flat_map(|binding| &binding.relation.columns);
         let columns = columns.map(|column| (column.name.as_str(), self.base(column.type_oid) == oid::BOOL));
-        let (filter, masks) = plan::print(&plan::build(columns, filters, masks)?)?;
-        Ok(Plan { filter, masks, has_subquery: self.has_subquery, fallible: self.fallible })
+        let (filters, masks) = plan::print(&plan::build(columns, filters, masks)?)?;
+        Ok(Plan { filters, masks, has_subquery: self.has_subquery, fallible: self.fallible })
     }
 }

@@ -152,7 +152,9 @@ impl Planner<'_> {
                 Ty::Of(common) => common,
                 _ => return Err(error),
             },
-            (oid::INTERVAL | oid::INT2 | oid::INT4, _) if name == "+" && is_moment(b) => return self.arithmetic(name, right, left),
+            (oid::INTERVAL | oid::INT2 | oid::INT4, _) if name == "+" && is_moment(b) => {
+                return self.arithmetic(name, right, left);
+            }
             (oid::TIMESTAMPTZ, oid::INTERVAL) if adds => {
                 let sum = Typed::sql(template, [self.to_wall_clock(left), right], Ty::Of(oid::TIMESTAMP));
                 return Ok(self.to_instant(sum));

@@ -28,7 +28,8 @@ impl Expression {
         if text.len() > MAX_BYTES {
             return Err(ExpressionError::new(format!("it is longer than {MAX_BYTES} bytes. Shorten it")));
         }
-        let mut expression = Self { tree: build::null(), placeholders: vec![], quoted_placeholders: vec![], null_tests: vec![] };
+        let mut expression =
+            Self { tree: build::null(), placeholders: vec![], quoted_placeholders: vec![], null_tests: vec![] };
         let sql = format!("{PREFIX}{}", expression.replace_placeholders(text)?);
         let mut statements = rowgate_sql::parse(&sql).map_err(|error| ExpressionError {
             offset: error.position.map(|position| {
@@ -76,8 +77,11 @@ impl Expression {
                     }
                     let width = inside.len() + 2;
                     self.placeholders.push((key.to_owned(), at));
-                    let mut words = rest[width..].split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
-                    if [words.next(), words.next()].map(|w| w.unwrap_or_default().to_ascii_lowercase()) == ["is", "null"] {
+                    let mut words =
+                        rest[width..].split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
+                    if [words.next(), words.next()].map(|w| w.unwrap_or_default().to_ascii_lowercase())
+                        == ["is", "null"]
+                    {
                         self.null_tests.push(at);
                     }
                     sql.replace_range(at..at + width, &format!("{:width$}", format!(" ${}", self.placeholders.len())));

@@ -11,8 +11,8 @@ use datafusion_common::{
     arrow::datatypes::{DataType, Field, Schema},
 };
 use datafusion_expr::{
-    ColumnarValue, Expr, LogicalPlan, Operator, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, lit,
-    logical_plan::table_scan, simplify::SimplifyContext,
+    ColumnarValue, Expr, LogicalPlan, Operator, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+    lit, logical_plan::table_scan, simplify::SimplifyContext,
 };
 use datafusion_optimizer::simplify_expressions::ExprSimplifier;
 use rowgate_sql::{quote_identifier, quote_literal};
@@ -99,7 +99,7 @@ pub(super) fn build<'a>(
 }
 
 /// The SQL of a plan's filters, and of each value that it projects.
-pub(super) fn print(mut plan: &LogicalPlan) -> Result<(Option<String>, Vec<String>)> {
+pub(super) fn print(mut plan: &LogicalPlan) -> Result<(Vec<String>, Vec<String>)> {
     let (mut filters, mut masks) = (Vec::new(), Vec::new());
     loop {
         plan = match plan {
@@ -111,7 +111,7 @@ pub(super) fn print(mut plan: &LogicalPlan) -> Result<(Option<String>, Vec<Strin
                 filters.insert(0, sql(&filter.predicate)?);
                 &filter.input
             }
-            LogicalPlan::TableScan(_) => return Ok(((!filters.is_empty()).then(|| filters.join(" AND ")), masks)),
+            LogicalPlan::TableScan(_) => return Ok((filters, masks)),
             _ => return Err(ExpressionError::new("its plan has a step that cannot be written as SQL")),
         };
     }

@@ -58,7 +58,9 @@ impl<'a> Planner<'a> {
                     let sql = format!("{}.{}", range.alias, quote_identifier(name));
                     return Ok(Typed::sql(sql, [], Ty::Of(self.base(column.type_oid))));
                 }
-                (Some(_), Some(_)) => return Err(ExpressionError::new(format!("column {name:?} is ambiguous. Name its table"))),
+                (Some(_), Some(_)) => {
+                    return Err(ExpressionError::new(format!("column {name:?} is ambiguous. Name its table")));
+                }
                 _ => candidates.extend(named.iter().map(|(_, relation)| *relation)),
             }
             if table.is_some() && !candidates.is_empty() {
@@ -66,7 +68,9 @@ impl<'a> Planner<'a> {
             }
         }
         let lineage = binding.catalog.lineage(binding.relation);
-        if (table.is_none() || candidates.is_empty()) && lineage.iter().any(|relation| is_named(relation, &relation.name)) {
+        if (table.is_none() || candidates.is_empty())
+            && lineage.iter().any(|relation| is_named(relation, &relation.name))
+        {
             if let Some(column) = binding.relation.column(name) {
                 return Ok(Typed::of(plan::column(name), self.base(column.type_oid)));
             }
@@ -150,14 +154,20 @@ impl<'a> Planner<'a> {
                 self.subquery_tables += 1;
                 let alias = format!("_rowgate_s{}", self.subquery_tables);
                 let named = relation.map(|relation| quote_qualified(&relation.schema, &relation.name));
-                text.template += &format!("{}{} {alias}", if table.inh { "" } else { "ONLY " }, named.unwrap_or_default());
+                text.template +=
+                    &format!("{}{} {alias}", if table.inh { "" } else { "ONLY " }, named.unwrap_or_default());
                 // A view's own expressions can fail on rows that the user may not see.
                 self.fallible |= relation.is_some_and(|relation| relation.kind == 'v');
                 let name = table.alias.as_ref().map_or(&table.relname, |alias| &alias.aliasname).clone();
-                self.scopes.last_mut().into_iter().for_each(|scope| scope.push(Range { name: name.clone(), alias: alias.clone(), relation }));
+                self.scopes
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|scope| scope.push(Range { name: name.clone(), alias: alias.clone(), relation }));
                 Ok(())
             }
-            Some(NodeEnum::JoinExpr(join)) if !join.is_natural && join.using_clause.is_empty() && join.alias.is_none() => {
+            Some(NodeEnum::JoinExpr(join))
+                if !join.is_natural && join.using_clause.is_empty() && join.alias.is_none() =>
+            {
                 let (Some(left), Some(right)) = (&join.larg, &join.rarg) else { return Err(refused("this join")) };
                 text.template += "(";
                 self.range(left, text)?;

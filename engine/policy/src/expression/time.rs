@@ -39,7 +39,8 @@ pub(super) fn check_literal(word: &str, to: Oid) -> Result<()> {
             is_special(word) || date.is_some_and(|date| date.parse::<jiff::civil::Date>().is_ok())
         }
     };
-    let message = || format!("{word:?} is not an ISO date, time or interval. Write it like '2024-01-31 12:00' or '1 day'");
+    let message =
+        || format!("{word:?} is not an ISO date, time or interval. Write it like '2024-01-31 12:00' or '1 day'");
     valid.then_some(()).ok_or_else(|| ExpressionError::new(message()))
 }
 
@@ -75,7 +76,11 @@ impl Planner<'_> {
 
     /// Text from a row as a date or a time. Only ISO text reads the same in every session, so other text is NULL.
     pub(super) fn parse_moment(&self, text: Typed, to: Oid) -> Result<Typed> {
-        let iso = Typed::sql("pg_catalog.substring(\0::pg_catalog.text, '^ *[0-9]{4}-[0-9]{2}-[0-9]{2}.*')", [text], Ty::Of(oid::TEXT));
+        let iso = Typed::sql(
+            "pg_catalog.substring(\0::pg_catalog.text, '^ *[0-9]{4}-[0-9]{2}-[0-9]{2}.*')",
+            [text],
+            Ty::Of(oid::TEXT),
+        );
         if to != oid::TIMESTAMPTZ {
             return Ok(Typed::sql(format!("\0::{}", self.type_sql(to)?), [iso], Ty::Of(to)));
         }

@@ -138,7 +138,11 @@ impl Planner<'_> {
         };
         let strings = self.category(a) == 'S' && self.category(b) == 'S';
         let oids = a == oid::OID && is_integer(b) || b == oid::OID && is_integer(a);
-        (a == b).then_some(a).or(LADDERS.iter().find_map(higher)).or(strings.then_some(oid::TEXT)).or(oids.then_some(oid::OID))
+        (a == b)
+            .then_some(a)
+            .or(LADDERS.iter().find_map(higher))
+            .or(strings.then_some(oid::TEXT))
+            .or(oids.then_some(oid::OID))
     }
 
     /// Brings values that are compared with, or stand in for, each other to one type.
@@ -192,6 +196,8 @@ impl Planner<'_> {
             oid::JSON | oid::JSONB => serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok(),
             _ => self.found(to).is_none_or(|found| found.kind != 'e' || found.labels.iter().any(|label| label == text)),
         };
-        valid.then_some(()).ok_or_else(|| ExpressionError::new(format!("{text:?} is not a valid {}", self.show(&Ty::Of(to)))))
+        valid
+            .then_some(())
+            .ok_or_else(|| ExpressionError::new(format!("{text:?} is not a valid {}", self.show(&Ty::Of(to)))))
     }
 }

@@ -44,7 +44,9 @@ impl Effects {
     pub fn is_stricter(&self, child: &Relation, of_parent: &Self, parent: &Relation) -> bool {
         let stricter_column = |(column, own): (&crate::catalog::Column, &ColumnEffects)| {
             let shown = parent.columns.iter().zip(&of_parent.columns).find(|(other, _)| other.name == column.name);
-            shown.is_some_and(|(_, shown)| shown.visible && (own.removed || own.mask.is_some() && own.mask != shown.mask))
+            shown.is_some_and(|(_, shown)| {
+                shown.visible && (own.removed || own.mask.is_some() && own.mask != shown.mask)
+            })
         };
         self.denied
             || self.broken && !of_parent.broken
@@ -70,7 +72,8 @@ impl VirtualSchema {
                 None => Outcome::Fired,
             };
             let restricts = matches!(outcome, Outcome::Fired | Outcome::Failed);
-            let covered = effects.columns.iter_mut().zip(columns).filter(|(_, c)| pattern::covers(policy, &lineage, &c.name));
+            let covered =
+                effects.columns.iter_mut().zip(columns).filter(|(_, c)| pattern::covers(policy, &lineage, &c.name));
             match policy.kind {
                 _ if policy.shadow => {}
                 PolicyType::ColumnAllow if outcome == Outcome::Fired => {
@@ -81,7 +84,9 @@ impl VirtualSchema {
                     }
                 }
                 // An allow that is broken, or that turns a statement down, must not open the table by falling away.
-                PolicyType::ColumnAllow => narrowed |= restricts || outcome == Outcome::Passed && rule.decides_by_query(),
+                PolicyType::ColumnAllow => {
+                    narrowed |= restricts || outcome == Outcome::Passed && rule.decides_by_query()
+                }
                 _ if !restricts => {}
                 PolicyType::TableDeny => effects.denied = true,
                 PolicyType::ColumnDeny => covered.for_each(|(column, _)| column.removed = true),
@@ -95,7 +100,8 @@ impl VirtualSchema {
         }
 
         let open = self.source.access_mode == AccessMode::Open;
-        let mut cataloged = self.source.catalog.iter().filter(|t| pattern::table_matches(std::slice::from_ref(t), schema, name));
+        let mut cataloged =
+            self.source.catalog.iter().filter(|t| pattern::table_matches(std::slice::from_ref(t), schema, name));
         let cataloged: Vec<&String> = cataloged.by_ref().flat_map(|target| &target.columns).collect();
         for ((effect, column), allowed) in effects.columns.iter_mut().zip(columns).zip(allowed) {
             effect.removed |= narrowed && !allowed;

@@ -94,7 +94,13 @@ impl Decider for Watched<'_> {
 }
 
 impl VirtualSchema {
-    pub(crate) fn new(id: String, source: Arc<Source>, catalog: Arc<Catalog>, rules: Vec<Rule>, values: Values) -> Self {
+    pub(crate) fn new(
+        id: String,
+        source: Arc<Source>,
+        catalog: Arc<Catalog>,
+        rules: Vec<Rule>,
+        values: Values,
+    ) -> Self {
         let (matching, settled, planned) = Default::default();
         Self { id, source, catalog, rules, values, matching, settled, planned }
     }
@@ -121,6 +127,11 @@ impl VirtualSchema {
     pub fn tables(&self, decider: &mut dyn Decider) -> Vec<Arc<Table>> {
         let tables = self.catalog.relations.iter().filter_map(|relation| self.table(relation, decider));
         tables.filter(|table| !table.broken).collect()
+    }
+
+    /// Whether any table that has been asked for can fail with a raw value in the message.
+    pub fn has_fallible_table(&self) -> bool {
+        self.planned.read().values().any(|table| table.fallible)
     }
 
     fn resolve(&self, relation: &Arc<Relation>, decider: &mut dyn Decider) -> Option<Arc<Table>> {

@@ -18,8 +18,9 @@ pub struct Table {
     /// The schema's name for clients.
     pub schema: String,
     pub columns: Vec<TableColumn>,
-    /// The condition that a row must meet, and the rules that it comes from.
+    /// The condition that a row must meet, the parts that it joins with AND, and the rules that they come from.
     pub filter: Option<String>,
+    pub filter_parts: Vec<String>,
     pub filter_rules: Vec<usize>,
     /// Whether the filter reads other tables, so that PostgreSQL may run it as a join.
     pub filter_has_subquery: bool,
@@ -57,6 +58,7 @@ impl Table {
             schema: schema.source.alias(&relation.schema).to_owned(),
             columns: columns.collect(),
             filter: None,
+            filter_parts: Vec::new(),
             filter_rules: effects.filters.clone(),
             filter_has_subquery: false,
             fallible: false,
@@ -66,6 +68,8 @@ impl Table {
         if !effects.filters.is_empty() || !effects.masks.is_empty() {
             table.broken |= table.apply(schema, effects).is_err();
         }
+        // A view evaluates its own expressions on rows that the filter then drops, and on columns that are hidden.
+        table.fallible |= relation.kind == 'v' && (table.filter.is_some() || !table.shows_all_columns());
         if table.broken {
             // Nothing should read a closed table, and whatever does gets no row.
             table.filter = Some("false".into());
@@ -97,7 +101,8 @@ impl Table {
             }
         }
         let plan = planner.finish(filters, masks)?;
-        (self.filter, self.filter_has_subquery, self.fallible) = (plan.filter, plan.has_subquery, plan.fallible);
+        self.filter = (!plan.filters.is_empty()).then(|| plan.filters.join(" AND "));
+        (self.filter_parts, self.filter_has_subquery, self.fallible) = (plan.filters, plan.has_subquery, plan.fallible);
         for ((at, rule, type_oid), sql) in masked.into_iter().zip(plan.masks) {
             (self.columns[at].mask, self.columns[at].type_oid) = (Some((sql, rule)), type_oid);
         }

@@ -23,14 +23,22 @@ enum Send {
     Instead(String),
 }
 
-pub(crate) fn rewrite(request: Request<'_>, listings: &Listings, lexed: &Lexed<'_>, tree: Node, decide: &mut dyn Decide) -> Result<Template> {
+pub(crate) fn rewrite(
+    request: Request<'_>,
+    listings: &Listings,
+    lexed: &Lexed<'_>,
+    tree: Node,
+    decide: &mut dyn Decide,
+) -> Result<Template> {
     let has_query_functions = request.schema.rules.iter().any(|rule| rule.decides_by_query());
     let spare = has_query_functions.then(|| tree.clone());
     let first = Walker::new(request, listings, lexed, decide, None);
     let (template, asks_about_query) = run(first, tree)?;
     // What a function is told of the query is known only after a walk, so its answers take a second one.
     match spare.filter(|_| asks_about_query) {
-        Some(tree) => Ok(run(Walker::new(request, listings, lexed, decide, Some(template.info.query.clone())), tree)?.0),
+        Some(tree) => {
+            Ok(run(Walker::new(request, listings, lexed, decide, Some(template.info.query.clone())), tree)?.0)
+        }
         None => Ok(template),
     }
 }
@@ -46,7 +54,8 @@ fn run(mut walker: Walker<'_>, mut tree: Node) -> Result<(Template, bool)> {
         }
     };
     let info = walker.conclude();
-    let mut renderer = Renderer::new(&walker.instances, &walker.fragments, walker.schema.catalog.server_encoding != "SQL_ASCII");
+    let mut renderer =
+        Renderer::new(&walker.instances, &walker.fragments, walker.schema.catalog.server_encoding != "SQL_ASCII");
     renderer.deparsed(&sql)?;
     Ok((renderer.finish(walker.lexed, walker.request.username, info), walker.decisions.asks_about_query))
 }
@@ -63,17 +72,26 @@ impl Walker<'_> {
             N::ExplainStmt(explain) => return self.explain(explain),
             N::CopyStmt(copy) => (Command::Query, self.copy(copy)?),
             N::DeclareCursorStmt(declare) => {
-                let command = Command::Declare { name: declare.portalname.clone(), hold: declare.options & CURSOR_WITH_HOLD != 0 };
+                let command = Command::Declare {
+                    name: declare.portalname.clone(),
+                    hold: declare.options & CURSOR_WITH_HOLD != 0,
+                };
                 (command, self.query(required(&mut declare.query)?)?)
             }
             N::FetchStmt(fetch) => (Command::Fetch { name: fetch.portalname.clone() }, Send::Tree),
             N::ClosePortalStmt(close) => (Command::Close { name: name_or_all(&close.portalname) }, Send::Tree),
             N::PrepareStmt(prepare) => {
                 let types = prepare.argtypes.iter_mut().map(|name| self.parameter_type(name)).collect::<Result<_>>()?;
-                (Command::Prepare { name: prepare.name.clone(), types, query: self.lexed.prepared_query() }, self.nothing("PREPARE"))
+                (
+                    Command::Prepare { name: prepare.name.clone(), types, query: self.lexed.prepared_query() },
+                    self.nothing("PREPARE"),
+                )
             }
             N::ExecuteStmt(execute) => {
-                execute.params.iter_mut().try_for_each(|parameter| self.expression(parameter, Place::Value).map(drop))?;
+                execute
+                    .params
+                    .iter_mut()
+                    .try_for_each(|parameter| self.expression(parameter, Place::Value).map(drop))?;
                 (Command::Execute { name: std::mem::replace(&mut execute.name, PREPARED.into()) }, Send::Tree)
             }
             N::DeallocateStmt(deallocate) => {
@@ -109,7 +127,9 @@ impl Walker<'_> {
     fn verb(&self, statement: &NodeEnum) -> String {
         let keywords = self.lexed.tokens.iter().take_while(|token| token.kind == TokenKind::Keyword);
         let words: Vec<String> = keywords.map(|token| self.lexed.of(token).to_ascii_uppercase()).collect();
-        let mut words = words.iter().filter(|word| !["OR", "REPLACE", "TEMP", "TEMPORARY", "LOCAL", "GLOBAL", "UNIQUE"].contains(&word.as_str()));
+        let mut words = words.iter().filter(|word| {
+            !["OR", "REPLACE", "TEMP", "TEMPORARY", "LOCAL", "GLOBAL", "UNIQUE"].contains(&word.as_str())
+        });
         match (crate::walk::write_verb(statement), words.next()) {
             (Some(verb), _) => verb.to_owned(),
             (None, Some(first)) if ["CREATE", "ALTER", "DROP"].contains(&first.as_str()) => {
@@ -127,10 +147,14 @@ impl Walker<'_> {
 
     fn explain(&mut self, explain: &mut ast::ExplainStmt) -> Result<Send> {
         if !self.schema.source.allow_explain {
-            return Err(Refusal::new("42501", "permission denied for EXPLAIN").hint("This data source does not allow EXPLAIN."));
+            return Err(
+                Refusal::new("42501", "permission denied for EXPLAIN").hint("This data source does not allow EXPLAIN.")
+            );
         }
         // It would list the upstream's settings.
-        explain.options.retain(|option| !matches!(&option.node, Some(NodeEnum::DefElem(option)) if option.defname == "settings"));
+        explain
+            .options
+            .retain(|option| !matches!(&option.node, Some(NodeEnum::DefElem(option)) if option.defname == "settings"));
         let inner = required(&mut explain.query)?;
         if matches!(inner.node, Some(NodeEnum::DeclareCursorStmt(_))) {
             return Err(Refusal::unsupported("EXPLAIN DECLARE"));
@@ -149,11 +173,13 @@ impl Walker<'_> {
             // As in PostgreSQL, `COPY table` leaves out inheritance children. Partitions are the table's own rows.
             table.inh = self.is_partitioned(&table);
             let listed = std::mem::take(&mut copy.attlist);
-            let mut targets: Vec<Node> = build::as_names(&listed).iter().map(|name| build::target(build::column(&[name]), "")).collect();
+            let mut targets: Vec<Node> =
+                build::as_names(&listed).iter().map(|name| build::target(build::column(&[name]), "")).collect();
             if targets.is_empty() {
                 targets.push(build::target(build::star(&table.relname), ""));
             }
-            let select = ast::SelectStmt { from_clause: vec![build::node(NodeEnum::RangeVar(table))], ..build::select(targets) };
+            let select =
+                ast::SelectStmt { from_clause: vec![build::node(NodeEnum::RangeVar(table))], ..build::select(targets) };
             copy.query = Some(Box::new(build::node(NodeEnum::SelectStmt(Box::new(select)))));
         }
         self.query(required(&mut copy.query)?)
@@ -161,7 +187,10 @@ impl Walker<'_> {
 
     /// The tree has the same empty file name for `STDOUT` and for `''`.
     fn copies_to_client(&self) -> bool {
-        self.lexed.tokens.iter().any(|token| ["stdout", "stdin"].iter().any(|word| self.lexed.of(token).eq_ignore_ascii_case(word)))
+        self.lexed
+            .tokens
+            .iter()
+            .any(|token| ["stdout", "stdin"].iter().any(|word| self.lexed.of(token).eq_ignore_ascii_case(word)))
     }
 
     /// The lock that any query takes. `pg_dump` asks for it beforehand.
@@ -175,7 +204,11 @@ impl Walker<'_> {
         if tables.is_empty() {
             return Ok(self.nothing("LOCK TABLE"));
         }
-        Ok(Send::Instead(format!("LOCK TABLE {} IN ACCESS SHARE MODE{}", tables.join(", "), if lock.nowait { " NOWAIT" } else { "" })))
+        Ok(Send::Instead(format!(
+            "LOCK TABLE {} IN ACCESS SHARE MODE{}",
+            tables.join(", "),
+            if lock.nowait { " NOWAIT" } else { "" }
+        )))
     }
 }
 

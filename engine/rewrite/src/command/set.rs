@@ -46,7 +46,9 @@ impl Walker<'_> {
                 let is_path = name.eq_ignore_ascii_case(SEARCH_PATH.name);
                 let values: Option<Vec<String>> = set.args.iter().map(|arg| word(arg, is_path)).collect();
                 let is_zone = name == "timezone";
-                let Some((setting, value)) = settings::assignment(self.schema, name, &values.unwrap_or_default().join(", "))? else {
+                let Some((setting, value)) =
+                    settings::assignment(self.schema, name, &values.unwrap_or_default().join(", "))?
+                else {
                     return Ok(self.nothing("SET"));
                 };
                 self.info.changes.push(setting);
@@ -61,7 +63,8 @@ impl Walker<'_> {
 
     pub(super) fn show(&mut self, show: &ast::VariableShowStmt) -> Result<Send> {
         let name = show.name.as_str();
-        let identity = settings::identity(self.request.username).into_iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let identity =
+            settings::identity(self.request.username).into_iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
         let query = match (settings::changeable(name), identity) {
             (Some(setting), _) if setting.name == setting.upstream => return Ok(Send::Tree),
             (Some(setting), _) => format!("SELECT {} AS {}", self.setting_sql(setting), setting.name),

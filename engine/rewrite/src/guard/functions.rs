@@ -40,11 +40,15 @@ const INFORMATION_SCHEMA: [&str; 7] = [
 ];
 
 pub(crate) fn builtin(schema: &VirtualSchema, name: &str) -> Option<Kind> {
-    let implements_operator = || schema.catalog.operator_builtins.binary_search_by(|known| known.as_str().cmp(name)).is_ok();
+    let implements_operator =
+        || schema.catalog.operator_builtins.binary_search_by(|known| known.as_str().cmp(name)).is_ok();
     // Someone with the right to may have put a function of their own into pg_catalog, under a reviewed name.
-    let overloaded = || schema.catalog.functions_named(name).any(|own| own.schema == "pg_catalog" && !is_allowed(schema, own));
+    let overloaded =
+        || schema.catalog.functions_named(name).any(|own| own.schema == "pg_catalog" && !is_allowed(schema, own));
     let reviewed = REVIEWED.get(name).copied().or_else(|| implements_operator().then_some(Kind::Plain));
-    reviewed.filter(|_| !overloaded()).or_else(|| schema.source.allows_function("pg_catalog", name).then_some(Kind::Volatile))
+    reviewed
+        .filter(|_| !overloaded())
+        .or_else(|| schema.source.allows_function("pg_catalog", name).then_some(Kind::Volatile))
 }
 
 pub(crate) fn is_allowed(schema: &VirtualSchema, function: &Function) -> bool {
@@ -53,7 +57,8 @@ pub(crate) fn is_allowed(schema: &VirtualSchema, function: &Function) -> bool {
 
 /// citext has case-blind forms of some reviewed functions, without which its columns would behave as text.
 fn is_citext_overload(function: &Function) -> bool {
-    function.extension.as_deref() == Some("citext") && (REVIEWED.contains_key(function.name.as_str()) || function.name == "citext")
+    function.extension.as_deref() == Some("citext")
+        && (REVIEWED.contains_key(function.name.as_str()) || function.name == "citext")
 }
 
 /// The upstream schema to call a function in, and its kind. No schema means that PostgreSQL may pick among overloads.
@@ -67,17 +72,27 @@ pub(crate) fn resolve<'a>(
         let upstream = schema.source.upstream_schema(client_schema)?;
         schema.catalog.functions_named(name).find(|own| own.schema == upstream && is_allowed(schema, own))
     };
-    let kind_of = |own: &Function| if is_citext_overload(own) { builtin(schema, name).unwrap_or(Kind::Plain) } else { Kind::Volatile };
+    let kind_of = |own: &Function| {
+        if is_citext_overload(own) { builtin(schema, name).unwrap_or(Kind::Plain) } else { Kind::Volatile }
+    };
     let own = match written {
         Some("pg_catalog") => None,
-        Some("information_schema") => return INFORMATION_SCHEMA.contains(&name).then_some((Some("information_schema"), Kind::Plain)),
-        Some(written) => return own_in(written).filter(|own| all_allowed(schema, name, |s| s == own.schema)).map(|own| (Some(&*own.schema), kind_of(own))),
+        Some("information_schema") => {
+            return INFORMATION_SCHEMA.contains(&name).then_some((Some("information_schema"), Kind::Plain));
+        }
+        Some(written) => {
+            return own_in(written)
+                .filter(|own| all_allowed(schema, name, |s| s == own.schema))
+                .map(|own| (Some(&*own.schema), kind_of(own)));
+        }
         None => path.schemas().find_map(own_in),
     };
     match (builtin(schema, name), own) {
         (Some(_), Some(own)) if all_allowed(schema, name, |_| true) => Some((None, kind_of(own))),
         (Some(kind), _) => Some((Some("pg_catalog"), kind)),
-        (None, own) => own.filter(|own| all_allowed(schema, name, |s| s == own.schema)).map(|own| (Some(&*own.schema), kind_of(own))),
+        (None, own) => own
+            .filter(|own| all_allowed(schema, name, |s| s == own.schema))
+            .map(|own| (Some(&*own.schema), kind_of(own))),
     }
 }
 
@@ -101,7 +116,9 @@ pub(crate) fn as_field(schema: &VirtualSchema, name: &str) -> AsField {
     let reviewed = builtin(schema, name);
     let is_unary = catalog.unary_builtins.binary_search_by(|known| known.as_str().cmp(name)).is_ok();
     let mut casts = catalog.types_named(name).filter(|found| found.kind != 'c');
-    if reviewed.is_none() && (is_unary || catalog.types_named(name).any(|found| found.schema == "pg_catalog" && found.kind != 'c')) {
+    if reviewed.is_none()
+        && (is_unary || catalog.types_named(name).any(|found| found.schema == "pg_catalog" && found.kind != 'c'))
+    {
         AsField::ForbiddenBuiltin
     } else if !all_allowed(schema, name, |_| true) || casts.any(|found| found.schema != "pg_catalog") {
         AsField::Hidden

@@ -8,7 +8,9 @@ const IMPLICIT: [&str; 12] = ["=", "<>", "<", "<=", ">", ">=", "~~", "!~~", "~~*
 /// Whether an operator or a cast may run this function.
 pub(crate) fn is_trusted(schema: &VirtualSchema, function: Oid) -> bool {
     match schema.catalog.function(function) {
-        Some(own) => own.pure || super::functions::is_allowed(schema, own) || own.extension.as_deref() == Some("citext"),
+        Some(own) => {
+            own.pure || super::functions::is_allowed(schema, own) || own.extension.as_deref() == Some("citext")
+        }
         // Someone's operator on top of a built-in function could make any of those callable.
         None => false,
     }
@@ -22,6 +24,7 @@ pub(crate) fn is_safe_on_path(schema: &VirtualSchema, upstream: &str) -> bool {
 
 /// Whether every operator of a name that is not built in is trusted, in the upstream schemas that `within` accepts.
 pub(crate) fn all_trusted(schema: &VirtualSchema, name: &str, within: impl Fn(&str) -> bool) -> bool {
-    let mut named = schema.catalog.operators.iter().filter(|operator| operator.name == name && within(&operator.schema));
+    let mut named =
+        schema.catalog.operators.iter().filter(|operator| operator.name == name && within(&operator.schema));
     named.all(|operator| is_trusted(schema, operator.function))
 }

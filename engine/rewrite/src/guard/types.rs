@@ -94,11 +94,14 @@ pub(crate) fn is_listed(schema: &VirtualSchema, found: &Type, decider: &mut dyn 
     let mut users = catalog.relations_using(found.oid).peekable();
     if users.peek().is_some() {
         let mut tables = users.filter_map(|relation| schema.table(relation, decider));
-        return tables.any(|table| table.columns.iter().any(|column| catalog.type_parts(column.type_oid).contains(&found.oid)));
+        return tables
+            .any(|table| table.columns.iter().any(|column| catalog.type_parts(column.type_oid).contains(&found.oid)));
     }
     // A type that no column has belongs to whoever can see its schema.
     let inner = found.fields.iter().chain([&found.inner]).filter_map(|part| catalog.type_of(*part)).collect::<Vec<_>>();
-    !found.runs_code && is_schema_open(schema, &found.schema, decider) && inner.iter().all(|part| is_listed(schema, part, decider))
+    !found.runs_code
+        && is_schema_open(schema, &found.schema, decider)
+        && inner.iter().all(|part| is_listed(schema, part, decider))
 }
 
 /// Whether an upstream schema has a visible table, or is on the allowlist and has no table at all.
@@ -109,7 +112,9 @@ pub(crate) fn is_schema_open(schema: &VirtualSchema, upstream: &str, decider: &m
     }
     let exists = schema.catalog.schemas.iter().any(|known| known.name == upstream);
     let mut patterns = schema.source.catalog.iter().flat_map(|target| &target.schemas);
-    exists && schema.source.access_mode == rowgate_crds::AccessMode::Open && patterns.any(|pattern| glob(pattern, upstream))
+    exists
+        && schema.source.access_mode == rowgate_crds::AccessMode::Open
+        && patterns.any(|pattern| glob(pattern, upstream))
 }
 
 /// Whether values of a type may be made. A row type names every column, so it takes seeing them all.

@@ -56,8 +56,23 @@ struct Builder<'a> {
 }
 
 const ID_SETS: [&str; 17] = [
-    "tables", "indexes", "composites", "constraints", "defaults", "rules", "types", "schemas", "functions", "extensions",
-    "whole", "plain_views", "in_hierarchy", "flattened", "indexed", "referential", "partitioned",
+    "tables",
+    "indexes",
+    "composites",
+    "constraints",
+    "defaults",
+    "rules",
+    "types",
+    "schemas",
+    "functions",
+    "extensions",
+    "whole",
+    "plain_views",
+    "in_hierarchy",
+    "flattened",
+    "indexed",
+    "referential",
+    "partitioned",
 ];
 const COLUMN_SETS: [&str; 3] = ["hidden_columns", "masked_columns", "defaulted_columns"];
 const MAPS: [&str; 5] = ["columns", "last_column", "mask_types", "view_stubs", "schema_names"];
@@ -65,20 +80,33 @@ const MAPS: [&str; 5] = ["columns", "last_column", "mask_types", "view_stubs", "
 impl Listing {
     pub fn new(schema: &VirtualSchema, tables: Vec<Arc<Table>>, decider: &mut dyn Decider) -> Self {
         let (catalog, source) = (&schema.catalog, &schema.source);
-        let mut builder = Builder { tables: tables.iter().map(|table| (table.relation.oid, &**table)).collect(), ..Builder::default() };
-        let mut listing = Self { relations: vec![], types: vec![], schemas: vec![], functions: vec![], sets: HashMap::default() };
+        let mut builder = Builder {
+            tables: tables.iter().map(|table| (table.relation.oid, &**table)).collect(),
+            ..Builder::default()
+        };
+        let mut listing =
+            Self { relations: vec![], types: vec![], schemas: vec![], functions: vec![], sets: HashMap::default() };
         let mut schemas: BTreeSet<&str> = tables.iter().map(|table| table.relation.schema.as_str()).collect();
         schemas.extend(["pg_catalog", "information_schema"]);
 
-        for found in catalog.types.iter().filter(|found| found.oid >= oid::FIRST_USER && types::is_listed(schema, found, decider)) {
+        for found in catalog
+            .types
+            .iter()
+            .filter(|found| found.oid >= oid::FIRST_USER && types::is_listed(schema, found, decider))
+        {
             builder.add("types", found.oid);
-            builder.extend(if found.kind == 'd' { "constraints" } else { "functions" }, found.parts.iter().copied().filter(|_| found.kind != 'r'));
+            builder.extend(
+                if found.kind == 'd' { "constraints" } else { "functions" },
+                found.parts.iter().copied().filter(|_| found.kind != 'r'),
+            );
             builder.extend("composites", (!found.fields.is_empty()).then_some(found.relation));
             builder.extend("extensions", (found.extension != 0).then_some(found.extension));
             schemas.insert(&found.schema);
             listing.types.push((found.oid, source.alias(&found.schema).to_owned(), found.name.clone()));
         }
-        for function in catalog.functions.iter().filter(|function| source.allows_function(&function.schema, &function.name)) {
+        for function in
+            catalog.functions.iter().filter(|function| source.allows_function(&function.schema, &function.name))
+        {
             builder.add("functions", function.oid);
             schemas.insert(&function.schema);
             listing.functions.push((function.oid, source.alias(&function.schema).to_owned(), function.name.clone()));
@@ -133,7 +161,9 @@ impl Builder<'_> {
         self.put("columns", id, json!(numbers));
         self.put("last_column", id, last.into());
         // `pg_dump` needs the numbers of columns to have no gaps, so a hidden one looks like one that was dropped.
-        (1..last).filter(|number| !numbers.contains(number)).for_each(|number| self.add("hidden_columns", column_key(id, number)));
+        (1..last)
+            .filter(|number| !numbers.contains(number))
+            .for_each(|number| self.add("hidden_columns", column_key(id, number)));
         for column in table.columns.iter().filter(|column| column.mask.is_some()) {
             self.add("masked_columns", column_key(id, column.number));
             self.put("mask_types", column_key(id, column.number), column.type_oid.into());
@@ -147,12 +177,22 @@ impl Builder<'_> {
             // Its real definition names things that the user cannot see.
             let column = |column: &rowgate_policy::TableColumn| {
                 let found = schema.catalog.type_of(column.type_oid);
-                let name = found.map_or("text".into(), |found| quote_qualified(schema.source.alias(&found.schema), &found.name));
+                let name = found
+                    .map_or("text".into(), |found| quote_qualified(schema.source.alias(&found.schema), &found.name));
                 format!("NULL::{name} AS {}", quote_identifier(&column.name))
             };
-            self.put("view_stubs", id, format!(" SELECT {}\n  WHERE false;", table.columns.iter().map(column).collect::<Vec<_>>().join(",\n    ")).into());
+            self.put(
+                "view_stubs",
+                id,
+                format!(
+                    " SELECT {}\n  WHERE false;",
+                    table.columns.iter().map(column).collect::<Vec<_>>().join(",\n    ")
+                )
+                .into(),
+            );
         }
-        let is_related = relation.kind == 'p' || !relation.parents.is_empty() || !schema.catalog.children(id).is_empty();
+        let is_related =
+            relation.kind == 'p' || !relation.parents.is_empty() || !schema.catalog.children(id).is_empty();
         if is_related && self.keeps_hierarchy(schema, relation) {
             self.add("in_hierarchy", id);
             self.extend("partitioned", (relation.kind == 'p').then_some(id));
@@ -173,15 +213,21 @@ impl Builder<'_> {
             let Some(table) = self.tables.get(&member.oid).filter(|_| member.kind != 'f') else { return false };
             let inherits = |parent: &Oid| {
                 self.tables.get(parent).is_some_and(|parent| {
-                    let has_all = parent.columns.iter().all(|own| table.column(&own.name).is_some_and(|c| c.type_oid == own.type_oid && c.mask.is_some() == own.mask.is_some()));
+                    let has_all = parent.columns.iter().all(|own| {
+                        table
+                            .column(&own.name)
+                            .is_some_and(|c| c.type_oid == own.type_oid && c.mask.is_some() == own.mask.is_some())
+                    });
                     has_all && (parent.relation.kind != 'p' || parent.columns.len() == table.columns.len())
                 })
             };
             let mut keys = member.parts.iter().filter(|part| part.kind == PartKind::PartitionKey);
-            member.parents.iter().all(inherits) && keys.all(|key| key.columns.iter().all(|number| table.shows_raw(*number)))
+            member.parents.iter().all(inherits)
+                && keys.all(|key| key.columns.iter().all(|number| table.shows_raw(*number)))
         };
         let kept = members.iter().all(fits);
-        let visible: Vec<Oid> = members.iter().map(|member| member.oid).filter(|member| self.tables.contains_key(member)).collect();
+        let visible: Vec<Oid> =
+            members.iter().map(|member| member.oid).filter(|member| self.tables.contains_key(member)).collect();
         self.extend(if kept { "in_hierarchy" } else { "flattened" }, visible);
         kept
     }
@@ -217,15 +263,23 @@ impl Builder<'_> {
             _ => table.shows_raw(*number),
         };
         let is_known = |needed: &Oid| {
-            self.has("types", *needed) || schema.catalog.function(*needed).is_some_and(|own| is_allowed(schema, own)) || self.tables.contains_key(needed)
+            self.has("types", *needed)
+                || schema.catalog.function(*needed).is_some_and(|own| is_allowed(schema, own))
+                || self.tables.contains_key(needed)
         };
         let owner = if part.foreign_table == 0 { Some(table) } else { self.tables.get(&part.foreign_table).copied() };
-        let index_is_shown = |owner: &Table| owner.relation.parts.iter().any(|index| index.oid == part.index && self.is_shown(schema, owner, index));
-        part.columns.iter().all(shows) && part.needs.iter().all(is_known) && owner.is_some_and(|owner| part.index == 0 || index_is_shown(owner))
+        let index_is_shown = |owner: &Table| {
+            owner.relation.parts.iter().any(|index| index.oid == part.index && self.is_shown(schema, owner, index))
+        };
+        part.columns.iter().all(shows)
+            && part.needs.iter().all(is_known)
+            && owner.is_some_and(|owner| part.index == 0 || index_is_shown(owner))
     }
 
     fn finish(mut self) -> HashMap<&'static str, Arc<str>> {
-        let union = |sets: &[&str]| sets.iter().filter_map(|set| self.sets.get(set)).flatten().copied().collect::<BTreeSet<i64>>();
+        let union = |sets: &[&str]| {
+            sets.iter().filter_map(|set| self.sets.get(set)).flatten().copied().collect::<BTreeSet<i64>>()
+        };
         let (relations, objects) = (union(&["tables", "indexes", "composites"]), union(&ID_SETS[..10]));
         self.sets.extend([("relations", relations), ("objects", objects)]);
         let array = |name: &'static str, element: &str| {

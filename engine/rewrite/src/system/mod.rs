@@ -28,7 +28,8 @@ impl Walker<'_> {
         }
         let tables = self.schema.tables(&mut Listed(&mut self.decisions));
         let key = format!("{} {:?}", self.schema.id, self.decisions.made);
-        let listing = self.listings.get_or_make(key, || Listing::new(self.schema, tables, &mut Listed(&mut self.decisions)));
+        let listing =
+            self.listings.get_or_make(key, || Listing::new(self.schema, tables, &mut Listed(&mut self.decisions)));
         self.listing.insert(listing).clone()
     }
 
@@ -68,9 +69,14 @@ impl Walker<'_> {
         }
         // A mark keeps each replaced name from being replaced again.
         let replaced = aliases.fold(sql, |sql, (upstream, alias)| {
-            let escaped: String = rowgate_sql::quote_identifier(upstream).chars().flat_map(|c| [(c.is_ascii_punctuation()).then_some('\\'), Some(c)]).flatten().collect();
+            let escaped: String = rowgate_sql::quote_identifier(upstream)
+                .chars()
+                .flat_map(|c| [(c.is_ascii_punctuation()).then_some('\\'), Some(c)])
+                .flatten()
+                .collect();
             let pattern = quote_literal(&format!("(?<![[:alnum:]_\".\\001]){escaped}\\."));
-            let replacement = quote_literal(&format!("\u{1}{}\u{1}.", rowgate_sql::quote_identifier(alias).replace('\\', "\\\\")));
+            let replacement =
+                quote_literal(&format!("\u{1}{}\u{1}.", rowgate_sql::quote_identifier(alias).replace('\\', "\\\\")));
             format!("pg_catalog.regexp_replace({sql}, {pattern}, {replacement}, 'g')")
         });
         format!("pg_catalog.replace({replaced}, pg_catalog.chr(1), '')")

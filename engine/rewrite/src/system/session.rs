@@ -24,7 +24,10 @@ pub(super) fn readable_settings() -> String {
 
 fn lookup_sql(pairs: impl Iterator<Item = (&'static str, String)>) -> String {
     let map: Map<String, Value> = pairs.map(|(name, value)| (name.to_lowercase(), value.into())).collect();
-    format!("({}::pg_catalog.jsonb ->> pg_catalog.lower(_rowgate_args.name))", quote_literal(&Value::Object(map).to_string()))
+    format!(
+        "({}::pg_catalog.jsonb ->> pg_catalog.lower(_rowgate_args.name))",
+        quote_literal(&Value::Object(map).to_string())
+    )
 }
 
 impl Walker<'_> {
@@ -36,7 +39,9 @@ impl Walker<'_> {
                 build::string(self.request.username)
             }
             "current_database" => build::string(&self.schema.source.database),
-            "current_schema" => self.current_schemas(false).first().map_or_else(build::null, |first| build::string(first)),
+            "current_schema" => {
+                self.current_schemas(false).first().map_or_else(build::null, |first| build::string(first))
+            }
             _ => return None,
         };
         Some(build::cast(value, "name"))
@@ -47,7 +52,10 @@ impl Walker<'_> {
         let names: Vec<&str> = if with_implicit { path.searched().collect() } else { path.schemas().collect() };
         let is_listed = |name: &&str| {
             matches!(*name, "pg_catalog" | "information_schema")
-                || schema.source.upstream_schema(name).is_some_and(|upstream| is_schema_open(schema, upstream, &mut Listed(&mut self.decisions)))
+                || schema
+                    .source
+                    .upstream_schema(name)
+                    .is_some_and(|upstream| is_schema_open(schema, upstream, &mut Listed(&mut self.decisions)))
         };
         names.into_iter().filter(is_listed).map(str::to_owned).collect()
     }
@@ -66,8 +74,15 @@ impl Walker<'_> {
         let (sql, ty) = match (name, args.len()) {
             (_, 0) => return Ok(self.identity(name).map(|value| (value, Facts::of(oid::NAME)))),
             ("current_schemas", 1) => {
-                let [with, without] = [true, false].map(|implicit| self.current_schemas(implicit).iter().map(|name| quote_literal(name)).collect::<Vec<_>>().join(", "));
-                (format!("(CASE \0::pg_catalog.bool WHEN true THEN ARRAY[{with}]::pg_catalog.name[] WHEN false THEN ARRAY[{without}]::pg_catalog.name[] END)"), 1003)
+                let [with, without] = [true, false].map(|implicit| {
+                    self.current_schemas(implicit).iter().map(|name| quote_literal(name)).collect::<Vec<_>>().join(", ")
+                });
+                (
+                    format!(
+                        "(CASE \0::pg_catalog.bool WHEN true THEN ARRAY[{with}]::pg_catalog.name[] WHEN false THEN ARRAY[{without}]::pg_catalog.name[] END)"
+                    ),
+                    1003,
+                )
             }
             ("current_setting", 1 | 2) => (self.current_setting(args)?, oid::TEXT),
             ("set_config", 3) => (self.set_config(args)?, oid::TEXT),
@@ -87,7 +102,9 @@ impl Walker<'_> {
                 (Some(setting), _) if setting.name != setting.upstream => Some(self.setting_sql(setting)),
                 (_, Some((_, value))) => Some(format!("({}::pg_catalog.text)", quote_literal(value))),
                 (Some(setting), _) => Some(format!("(pg_catalog.current_setting('{}'))", setting.name)),
-                (None, None) => settings::read_only(&name).map(|name| format!("(pg_catalog.current_setting('{name}'))")),
+                (None, None) => {
+                    settings::read_only(&name).map(|name| format!("(pg_catalog.current_setting('{name}'))"))
+                }
             };
             match sql {
                 Some(sql) => {
@@ -101,7 +118,8 @@ impl Walker<'_> {
         self.info.personal = true;
         args.resize(2, build::boolean(false));
         let constants = lookup_sql(identity.into_iter().map(|(name, value)| (name, value.to_owned())));
-        let names = CHANGEABLE.iter().map(|setting| (setting.name, setting.upstream)).chain(READ_ONLY.map(|name| (name, name)));
+        let names =
+            CHANGEABLE.iter().map(|setting| (setting.name, setting.upstream)).chain(READ_ONLY.map(|name| (name, name)));
         let upstream = lookup_sql(names.map(|(name, upstream)| (name, upstream.to_owned())));
         Ok(format!(
             "(SELECT COALESCE({constants}, pg_catalog.current_setting(COALESCE({upstream}, {ABSENT}), _rowgate_args.optional)) \
@@ -112,11 +130,16 @@ impl Walker<'_> {
     fn set_config(&mut self, args: &mut Vec<Node>) -> Result<String> {
         self.fence_statement();
         let constant = |node: &Node| match &node.node {
-            Some(NodeEnum::TypeCast(cast)) => cast.arg.as_deref().and_then(build::as_string_constant).map(str::to_owned),
+            Some(NodeEnum::TypeCast(cast)) => {
+                cast.arg.as_deref().and_then(build::as_string_constant).map(str::to_owned)
+            }
             _ => build::as_string_constant(node).map(str::to_owned),
         };
         // These two have values that must be checked, which can be done only for a constant.
-        let is_checked = |setting: &Setting| setting == CLIENT_ENCODING || setting == STATEMENT_TIMEOUT && self.schema.source.statement_timeout_ms.is_some();
+        let is_checked = |setting: &Setting| {
+            setting == CLIENT_ENCODING
+                || setting == STATEMENT_TIMEOUT && self.schema.source.statement_timeout_ms.is_some()
+        };
         let Some(name) = constant(&args[0]) else {
             let free = || CHANGEABLE.iter().filter(|setting| !is_checked(setting));
             let upstream = lookup_sql(free().map(|setting| (setting.name, setting.upstream.to_owned())));
@@ -138,7 +161,9 @@ impl Walker<'_> {
                 }
             },
             (None, Some(setting)) if !is_checked(setting) => setting,
-            (None, Some(_)) => return Err(Refusal::unsupported(&format!("setting \"{name}\" to anything but a constant"))),
+            (None, Some(_)) => {
+                return Err(Refusal::unsupported(&format!("setting \"{name}\" to anything but a constant")));
+            }
             (None, None) => return Err(settings::cannot_change(&name)),
         };
         self.info.changes.push(setting);

@@ -51,7 +51,10 @@ impl Walker<'_> {
             self.protect(condition, &facts, clause, spans_entries);
             return Ok(());
         }
-        let alone = reads.first().and_then(|first| first.direct).filter(|only| reads.iter().all(|read| read.direct == Some(*only)));
+        let alone = reads
+            .first()
+            .and_then(|first| first.direct)
+            .filter(|only| reads.iter().all(|read| read.direct == Some(*only)));
         let alone = alone.filter(|only| self.blocks.last().is_some_and(|block| block.instances.contains(only)));
         if let Some(instance) = alone.map(|only| &mut self.instances[only])
             && matches!(clause, Clause::Where | Clause::InnerJoin)
@@ -126,8 +129,11 @@ fn is_subquery_test(condition: &Node) -> bool {
 fn has_equality(condition: &Node) -> bool {
     match &condition.node {
         Some(NodeEnum::AExpr(operation)) => {
-            let is_subquery = |side: &Option<Box<Node>>| matches!(side.as_deref(), Some(Node { node: Some(NodeEnum::SubLink(_)) }));
-            build::as_names(&operation.name).last() == Some(&"=") && !is_subquery(&operation.lexpr) && !is_subquery(&operation.rexpr)
+            let is_subquery =
+                |side: &Option<Box<Node>>| matches!(side.as_deref(), Some(Node { node: Some(NodeEnum::SubLink(_)) }));
+            build::as_names(&operation.name).last() == Some(&"=")
+                && !is_subquery(&operation.lexpr)
+                && !is_subquery(&operation.rexpr)
         }
         Some(NodeEnum::BoolExpr(logic)) => logic.args.iter().any(has_equality),
         _ => false,

@@ -24,23 +24,46 @@ impl Walker<'_> {
         let (schema, name) = match &written[..] {
             [name] => (None, name.as_str()),
             [schema, name] => (Some(schema.as_str()), name.as_str()),
-            [database, schema, name] if *database == self.schema.source.database => (Some(schema.as_str()), name.as_str()),
-            _ => return Err(Refusal::new("0A000", format!("cross-database references are not implemented: {}", written.join("."))).at(call.location)),
+            [database, schema, name] if *database == self.schema.source.database => {
+                (Some(schema.as_str()), name.as_str())
+            }
+            _ => {
+                return Err(Refusal::new(
+                    "0A000",
+                    format!("cross-database references are not implemented: {}", written.join(".")),
+                )
+                .at(call.location));
+            }
         };
-        let is_ordinary = call.agg_order.is_empty() && call.agg_filter.is_none() && call.over.is_none() && !call.agg_star;
+        let is_ordinary =
+            call.agg_order.is_empty() && call.agg_filter.is_none() && call.over.is_none() && !call.agg_star;
         if is_ordinary && matches!(schema, None | Some("pg_catalog" | "information_schema")) {
             if Reg::named(name).is_some() && call.args.len() == 1 {
                 *node = build::cast(call.args.remove(0), name);
                 return self.cast(node, Place::Value);
             }
             let location = call.location;
-            if let Some((guarded, facts)) = self.system_call(name, &mut call.args).map_err(|refusal| refusal.at(location))? {
+            if let Some((guarded, facts)) =
+                self.system_call(name, &mut call.args).map_err(|refusal| refusal.at(location))?
+            {
                 *node = guarded;
                 return Ok(facts);
             }
         }
 
-        let ast::FuncCall { funcname, args, agg_order, agg_filter, over, funcformat, agg_within_group: _, agg_star: _, agg_distinct: _, func_variadic: _, location: _ } = &mut **call;
+        let ast::FuncCall {
+            funcname,
+            args,
+            agg_order,
+            agg_filter,
+            over,
+            funcformat,
+            agg_within_group: _,
+            agg_star: _,
+            agg_distinct: _,
+            func_variadic: _,
+            location: _,
+        } = &mut **call;
         let runs_query = name == "ts_rewrite" && args.len() != 3;
         let resolved = resolve(self.schema, &self.path, schema, name).filter(|_| !runs_query);
         let kind = match resolved {
@@ -96,7 +119,11 @@ impl Walker<'_> {
             "lower" | "upper" if is_text => (Some(oid::TEXT), true),
             "count" | "row_number" => (Some(oid::INT8), false),
             "min" | "max" => (first.filter(|ty| *ty != oid::UNKNOWN), false),
-            "date_trunc" | "to_date" | "to_timestamp" | "make_date" if args.iter().all(|arg| arg.ty != Some(oid::INTERVAL) && arg.ty != Some(oid::TIME) && arg.ty.is_some()) => {
+            "date_trunc" | "to_date" | "to_timestamp" | "make_date"
+                if args
+                    .iter()
+                    .all(|arg| arg.ty != Some(oid::INTERVAL) && arg.ty != Some(oid::TIME) && arg.ty.is_some()) =>
+            {
                 (Some(oid::TIMESTAMPTZ), false)
             }
             "unnest" if args.len() == 1 => (self.element_type(first), false),

@@ -36,28 +36,41 @@ impl<'a> Walker<'a> {
             true => types::is_listed(schema, found, &mut Listed(decisions)),
             false => types::is_usable(schema, found, &mut Listed(decisions)),
         };
-        let found = types::lookup(schema, &self.path, written, own, accept).filter(|_| !name.pct_type).ok_or_else(missing)?;
+        let found =
+            types::lookup(schema, &self.path, written, own, accept).filter(|_| !name.pct_type).ok_or_else(missing)?;
         if name.array_bounds.is_empty() { Ok(found) } else { schema.catalog.type_of(found.array).ok_or_else(missing) }
     }
 
     pub(super) fn is_type_name(&mut self, names: &[Node]) -> bool {
-        self.find_type(&ast::TypeName { names: names.to_vec(), ..Default::default() }, false).is_ok_and(|found| found.kind != 'c')
+        self.find_type(&ast::TypeName { names: names.to_vec(), ..Default::default() }, false)
+            .is_ok_and(|found| found.kind != 'c')
     }
 
     /// Checks a type's name and puts the upstream's in its place.
     fn type_name(&mut self, name: &mut ast::TypeName) -> Result<&'a Type> {
         let found = self.find_type(name, false)?;
-        if !name.typmods.iter().all(|modifier| build::as_constant(modifier).is_some() || super::naming::bare_name(modifier).is_some()) {
-            return Err(Refusal::new("42601", "type modifiers must be simple constants or identifiers").at(name.location));
+        if !name
+            .typmods
+            .iter()
+            .all(|modifier| build::as_constant(modifier).is_some() || super::naming::bare_name(modifier).is_some())
+        {
+            return Err(
+                Refusal::new("42601", "type modifiers must be simple constants or identifiers").at(name.location)
+            );
         }
         let element = if name.array_bounds.is_empty() { Some(found) } else { self.schema.catalog.type_of(found.inner) };
         match element {
             // The catalog shows privileges as text, since reading an `aclitem` tells whether a role exists.
             _ if found.oid == ACL_ITEM || found.oid == ACL_ARRAY => {
-                name.names = build::names(&["pg_catalog", if found.oid == ACL_ARRAY && name.array_bounds.is_empty() { "_text" } else { "text" }]);
+                name.names = build::names(&[
+                    "pg_catalog",
+                    if found.oid == ACL_ARRAY && name.array_bounds.is_empty() { "_text" } else { "text" },
+                ]);
                 return self.find_type(name, false);
             }
-            Some(element) if element.schema != "pg_catalog" || name.names.len() > 2 => name.names = build::names(&[&element.schema, &element.name]),
+            Some(element) if element.schema != "pg_catalog" || name.names.len() > 2 => {
+                name.names = build::names(&[&element.schema, &element.name])
+            }
             _ => {}
         }
         Ok(found)
@@ -74,7 +87,9 @@ impl<'a> Walker<'a> {
 
     pub(super) fn cast(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
         let Some(NodeEnum::TypeCast(cast)) = &mut node.node else { return Err(Refusal::unsupported("this cast")) };
-        let ast::TypeCast { arg: Some(value), type_name: Some(name), location } = &mut **cast else { return Err(Refusal::unsupported("this cast")) };
+        let ast::TypeCast { arg: Some(value), type_name: Some(name), location } = &mut **cast else {
+            return Err(Refusal::unsupported("this cast"));
+        };
         let to = self.type_name(name)?;
         let element = Reg::of(to.inner).filter(|_| to.category == 'A');
         if let Some(reg) = Reg::of(to.oid).or(element) {
@@ -87,17 +102,37 @@ impl<'a> Walker<'a> {
             return facts.map_err(|refusal| refusal.at(location));
         }
         let base = self.schema.catalog.base_type(to.oid);
+        // From a number these would print the name of any text search object, in whatever schema.
+        let is_search_object = [to.oid, to.inner].iter().any(|own| [3734, 3769].contains(own));
+        if is_search_object
+            && build::as_string_constant(value).is_none_or(|name| name.contains(|c: char| c.is_ascii_digit()))
+        {
+            let name = std::mem::take(&mut **value);
+            **value = build::call(
+                &["pg_catalog", "regexp_replace"],
+                vec![build::cast(name, "text"), build::string("[0-9]{5,}"), build::string("0"), build::string("g")],
+            );
+        }
         let is_constant = build::as_constant(value).is_some();
-        let is_text = self.schema.catalog.type_of(self.element_type(Some(base)).unwrap_or(base)).is_some_and(|found| found.category == 'S');
+        let is_text = self
+            .schema
+            .catalog
+            .type_of(self.element_type(Some(base)).unwrap_or(base))
+            .is_some_and(|found| found.category == 'S');
         let mut facts = self.expression(value, if is_text { Place::Value } else { Place::Identifier })?;
 
         let schema = self.schema;
         let (from, is_untyped) = (facts.ty, facts.is_untyped());
         let runs_code = |own: &&rowgate_policy::catalog::Cast| {
-            (own.target == base || own.target == to.inner) && !is_untyped && from.is_none_or(|from| from == own.source || to.inner != 0)
+            (own.target == base || own.target == to.inner)
+                && !is_untyped
+                && from.is_none_or(|from| from == own.source || to.inner != 0)
         };
         for own in schema.catalog.casts.iter().filter(runs_code) {
-            let can_exist = schema.catalog.type_of(own.source).is_some_and(|source| types::is_listed(schema, source, &mut Listed(&mut self.decisions)));
+            let can_exist = schema
+                .catalog
+                .type_of(own.source)
+                .is_some_and(|source| types::is_listed(schema, source, &mut Listed(&mut self.decisions)));
             if can_exist && !is_trusted(schema, own.function) {
                 return Err(Refusal::new("42846", format!("cannot cast this value to {}", to.name)).at(*location));
             }
@@ -105,26 +140,37 @@ impl<'a> Walker<'a> {
         }
         // A constant is converted before any row is read, unless a domain's check has to run.
         let is_early = to.oid == base && (is_constant || facts.is_untyped());
-        let is_total = to.oid == base && name.typmods.is_empty() && facts.ty.is_some_and(|from| self.always_converts(from, base));
+        let is_total =
+            to.oid == base && name.typmods.is_empty() && facts.ty.is_some_and(|from| self.always_converts(from, base));
         Ok(Facts { ty: Some(base), risky: facts.risky || !is_early && !is_total, ..facts })
     }
 
     /// Conversions that have a result for every value.
     fn always_converts(&self, from: Oid, to: Oid) -> bool {
-        let prints = STRINGS.contains(&from) || is_integer(from) || from == oid::UUID || self.schema.catalog.type_of(from).is_some_and(|own| own.kind == 'e');
-        from == to || matches!(to, oid::TEXT | oid::VARCHAR) && prints || is_integer(from) && matches!(to, oid::INT8 | oid::NUMERIC)
+        let prints = STRINGS.contains(&from)
+            || is_integer(from)
+            || from == oid::UUID
+            || self.schema.catalog.type_of(from).is_some_and(|own| own.kind == 'e');
+        from == to
+            || matches!(to, oid::TEXT | oid::VARCHAR) && prints
+            || is_integer(from) && matches!(to, oid::INT8 | oid::NUMERIC)
     }
 
     /// Checks the types that the client declared. A `reg` parameter is sent as text, and looked up as any other name.
     pub(crate) fn declare_parameters(&mut self) -> Result<()> {
         for &declared in self.request.parameter_types {
             let found = self.schema.catalog.type_of(declared);
-            let is_usable = found.is_some_and(|found| types::is_usable(self.schema, found, &mut Listed(&mut self.decisions)));
+            let is_usable =
+                found.is_some_and(|found| types::is_usable(self.schema, found, &mut Listed(&mut self.decisions)));
             self.info.parameter_types.push(match declared {
                 0 => 0,
-                _ if !is_usable => return Err(Refusal::new("42704", format!("type with OID {declared} does not exist"))),
+                _ if !is_usable => {
+                    return Err(Refusal::new("42704", format!("type with OID {declared} does not exist")));
+                }
                 _ if Reg::of(declared).is_some() => oid::TEXT,
-                _ if types::looks_up_names(self.schema, declared) => return Err(Refusal::unsupported("a parameter of this type")),
+                _ if types::looks_up_names(self.schema, declared) => {
+                    return Err(Refusal::unsupported("a parameter of this type"));
+                }
                 _ => declared,
             });
         }
@@ -140,7 +186,9 @@ impl<'a> Walker<'a> {
     }
 
     pub(super) fn parameter(&mut self, node: &mut Node) -> Result<Facts> {
-        let Some(NodeEnum::ParamRef(ast::ParamRef { number, location })) = node.node else { return Err(Refusal::unsupported("this parameter")) };
+        let Some(NodeEnum::ParamRef(ast::ParamRef { number, location })) = node.node else {
+            return Err(Refusal::unsupported("this parameter"));
+        };
         if !(1..=65_535).contains(&number) {
             return Err(Refusal::new("42P02", format!("there is no parameter ${number}")).at(location));
         }
@@ -151,7 +199,9 @@ impl<'a> Walker<'a> {
         Ok(match declared.filter(|declared| ![0, oid::UNKNOWN].contains(declared)) {
             Some(declared) => Facts::of(self.schema.catalog.base_type(declared)),
             // PostgreSQL gives it the type of its first use, and the walk does not know which use that is.
-            None if self.parameter_uses.get(&number).is_none_or(|uses| *uses > 1) => Facts { ty: Some(INFERRED), ..Facts::default() },
+            None if self.parameter_uses.get(&number).is_none_or(|uses| *uses > 1) => {
+                Facts { ty: Some(INFERRED), ..Facts::default() }
+            }
             None => Facts::of(oid::UNKNOWN),
         })
     }

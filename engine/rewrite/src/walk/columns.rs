@@ -35,11 +35,17 @@ impl Walker<'_> {
 
     pub(super) fn column(&mut self, node: &mut Node) -> Result<Facts> {
         let starred = is_star(node);
-        let Some(NodeEnum::ColumnRef(reference)) = &mut node.node else { return Err(Refusal::unsupported("this column")) };
+        let Some(NodeEnum::ColumnRef(reference)) = &mut node.node else {
+            return Err(Refusal::unsupported("this column"));
+        };
         let location = reference.location;
         let column = reference.fields.last().and_then(build::as_name).unwrap_or_default().to_owned();
         if reference.fields.len() == 1 {
-            return if starred { Ok(Facts::risky()) } else { self.bare_column(&column, node).map_err(|refusal| refusal.at(location)) };
+            return if starred {
+                Ok(Facts::risky())
+            } else {
+                self.bare_column(&column, node).map_err(|refusal| refusal.at(location))
+            };
         }
         let at = self.qualifier(reference)?;
         if starred {
@@ -79,7 +85,9 @@ impl Walker<'_> {
                 self.fence_everything |= kind == Kind::Volatile;
                 Ok(true)
             }
-            AsField::ForbiddenBuiltin => Err(Refusal::new("42883", format!("function {name} does not exist")).at(location)),
+            AsField::ForbiddenBuiltin => {
+                Err(Refusal::new("42883", format!("function {name} does not exist")).at(location))
+            }
             AsField::Hidden => Err(missing),
         }
     }
@@ -92,23 +100,47 @@ impl Walker<'_> {
             [table] => (None, table),
             [schema, table] => (Some(schema), table),
             [database, schema, table] if database == self.schema.source.database => (Some(schema), table),
-            [_, _, _] => return fail("0A000", format!("cross-database references are not implemented: {}", build::as_names(&reference.fields).join("."))),
-            _ => return fail("42601", format!("improper qualified name (too many dotted names): {}", build::as_names(&reference.fields).join("."))),
+            [_, _, _] => {
+                return fail(
+                    "0A000",
+                    format!(
+                        "cross-database references are not implemented: {}",
+                        build::as_names(&reference.fields).join(".")
+                    ),
+                );
+            }
+            _ => {
+                return fail(
+                    "42601",
+                    format!(
+                        "improper qualified name (too many dotted names): {}",
+                        build::as_names(&reference.fields).join(".")
+                    ),
+                );
+            }
         };
-        let is_named = |entry: &Entry| entry.name == table && schema.is_none_or(|schema| entry.schema.as_deref() == Some(schema));
+        let is_named =
+            |entry: &Entry| entry.name == table && schema.is_none_or(|schema| entry.schema.as_deref() == Some(schema));
         let levels = || (0..self.blocks.len()).rev();
-        let found = levels().map(|depth| self.sight(depth).filter(|(_, entry)| is_named(entry)).collect::<Vec<_>>()).find(|found| !found.is_empty());
+        let found = levels()
+            .map(|depth| self.sight(depth).filter(|(_, entry)| is_named(entry)).collect::<Vec<_>>())
+            .find(|found| !found.is_empty());
         let (at, alias) = match found.as_deref() {
             Some([(at, entry)]) => (*at, entry.alias.clone()),
-            Some([(_, a), (_, b), ..]) if a.alias == b.alias => return fail("42712", format!("table name \"{table}\" specified more than once")),
+            Some([(_, a), (_, b), ..]) if a.alias == b.alias => {
+                return fail("42712", format!("table name \"{table}\" specified more than once"));
+            }
             Some(_) => return fail("42P09", format!("table reference \"{table}\" is ambiguous")),
             None if self.blocks.iter().flat_map(|block| &block.entries).any(|entry| entry.alias == table) => {
                 return fail("42P01", format!("invalid reference to FROM-clause entry for table \"{table}\""));
             }
             None => return fail("42P01", format!("missing FROM-clause entry for table \"{table}\"")),
         };
-        if (at.0 + 1..self.blocks.len()).any(|depth| self.sight(depth).any(|(_, entry)| entry.alias == alias && !entry.name.is_empty())) {
-            return Err(Refusal::unsupported("naming a table by its schema from under an alias of the same name").at(reference.location));
+        if (at.0 + 1..self.blocks.len())
+            .any(|depth| self.sight(depth).any(|(_, entry)| entry.alias == alias && !entry.name.is_empty()))
+        {
+            return Err(Refusal::unsupported("naming a table by its schema from under an alias of the same name")
+                .at(reference.location));
         }
         reference.fields.splice(..reference.fields.len() - 1, [build::name(&alias)]);
         Ok(at)
@@ -119,7 +151,8 @@ impl Walker<'_> {
         let mut possible: Option<Facts> = None;
         for depth in (0..self.blocks.len()).rev() {
             let shown = || self.sight(depth).filter(|(_, entry)| entry.shows_columns);
-            let found = shown().find_map(|(at, entry)| Some((at, entry.shape.columns.iter().find(|c| c.name == name)?.clone())));
+            let found = shown()
+                .find_map(|(at, entry)| Some((at, entry.shape.columns.iter().find(|c| c.name == name)?.clone())));
             if let Some((at, column)) = found {
                 let Some(mut possible) = possible else { return Ok(self.found(at, column, node)) };
                 self.note(at, None, &column.facts);
@@ -142,7 +175,8 @@ impl Walker<'_> {
                 possible.get_or_insert_default().absorb(facts);
             }
         }
-        let row = (0..self.blocks.len()).rev().find_map(|depth| self.sight(depth).find(|(_, entry)| entry.name == name));
+        let row =
+            (0..self.blocks.len()).rev().find_map(|depth| self.sight(depth).find(|(_, entry)| entry.name == name));
         let Some((at, alias)) = row.map(|(at, entry)| (at, entry.alias.clone())) else {
             // PostgreSQL will say that it does not exist. Should it not, nothing is known of what it reads.
             self.fence_everything |= possible.is_none();
@@ -165,7 +199,9 @@ impl Walker<'_> {
     fn system_column(&mut self, at: At, name: &str) -> Option<Facts> {
         let index = self.entry(at).instance?;
         let instance = &mut self.instances[index];
-        let (name, ty) = SYSTEM_COLUMNS.into_iter().find(|(known, _)| *known == name && instance.definition.system_columns.contains(known))?;
+        let (name, ty) = SYSTEM_COLUMNS
+            .into_iter()
+            .find(|(known, _)| *known == name && instance.definition.system_columns.contains(known))?;
         if !instance.system_columns.contains(&name) {
             instance.system_columns.push(name);
         }
@@ -191,14 +227,21 @@ impl Walker<'_> {
         }
         let level = self.blocks.len() - 1;
         let entries: Vec<At> = match &mut value.node {
-            Some(NodeEnum::ColumnRef(star)) if star.fields.len() == 1 => self.sight(level).filter(|(_, e)| e.shows_columns).map(|(at, _)| at).collect(),
+            Some(NodeEnum::ColumnRef(star)) if star.fields.len() == 1 => {
+                self.sight(level).filter(|(_, e)| e.shows_columns).map(|(at, _)| at).collect()
+            }
             Some(NodeEnum::ColumnRef(star)) => vec![self.qualifier(star)?],
             _ => return Ok(Some(Shape { columns: vec![], unlisted: Some(self.expression(value, Place::Value)?) })),
         };
         // Only a `*` whose parts all have names at this level can be spelt out later.
-        if entries.iter().any(|at| at.0 != level || self.entry(*at).name.is_empty()) || entries.iter().any(|at| self.has_twin_columns(*at)) {
-            let same_level = if entries.iter().all(|at| at.0 == level) { self.blocks[level].instances.clone() } else { vec![] };
-            for instance in entries.iter().filter_map(|at| self.entry(*at).instance).chain(same_level).collect::<Vec<_>>() {
+        if entries.iter().any(|at| at.0 != level || self.entry(*at).name.is_empty())
+            || entries.iter().any(|at| self.has_twin_columns(*at))
+        {
+            let same_level =
+                if entries.iter().all(|at| at.0 == level) { self.blocks[level].instances.clone() } else { vec![] };
+            for instance in
+                entries.iter().filter_map(|at| self.entry(*at).instance).chain(same_level).collect::<Vec<_>>()
+            {
                 self.instances[instance].sealed = true;
             }
         }
@@ -208,7 +251,9 @@ impl Walker<'_> {
             let any = own.any_column();
             self.hazards += usize::from(any.risky);
             self.note(at, None, &any);
-            shape.columns.extend(own.columns.into_iter().map(|column| Column { facts: Facts { reg: None, ..column.facts }, ..column }));
+            shape.columns.extend(
+                own.columns.into_iter().map(|column| Column { facts: Facts { reg: None, ..column.facts }, ..column }),
+            );
             if let Some(unlisted) = own.unlisted {
                 shape.unlisted.get_or_insert_default().absorb(unlisted);
             }
@@ -233,17 +278,26 @@ impl Walker<'_> {
             let Some(NodeEnum::ColumnRef(star)) = &value.node else { return None };
             let covered: Vec<(At, &Entry)> = match build::as_names(&star.fields)[..] {
                 [] => self.sight(level).filter(|(_, entry)| entry.shows_columns).collect(),
-                [.., alias] => vec![self.sight(level).find(|(_, entry)| entry.alias == alias && !entry.name.is_empty())?],
+                [.., alias] => {
+                    vec![self.sight(level).find(|(_, entry)| entry.alias == alias && !entry.name.is_empty())?]
+                }
             };
-            if covered.is_empty() || covered.iter().any(|(at, entry)| entry.name.is_empty() || self.has_twin_columns(*at)) {
+            if covered.is_empty()
+                || covered.iter().any(|(at, entry)| entry.name.is_empty() || self.has_twin_columns(*at))
+            {
                 return None;
             }
             let columns = covered.into_iter().flat_map(|(_, entry)| match entry.instance {
-                Some(_) => entry.shape.columns.iter().map(|column| build::column(&[&entry.alias, &column.name])).collect(),
+                Some(_) => {
+                    entry.shape.columns.iter().map(|column| build::column(&[&entry.alias, &column.name])).collect()
+                }
                 None => vec![build::star(&entry.alias)],
             });
             Some(columns.map(|column| build::target(column, "")).collect())
         };
-        *targets = std::mem::take(targets).into_iter().flat_map(|target| expand(&target).unwrap_or_else(|| vec![target])).collect();
+        *targets = std::mem::take(targets)
+            .into_iter()
+            .flat_map(|target| expand(&target).unwrap_or_else(|| vec![target]))
+            .collect();
     }
 }

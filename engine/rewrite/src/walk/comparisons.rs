@@ -17,8 +17,20 @@ pub(super) const STRINGS: [Oid; 4] = [oid::TEXT, oid::VARCHAR, oid::BPCHAR, oid:
 /// Comparisons between these have not overflowed since PostgreSQL 13.
 const MOMENTS: [Oid; 3] = [oid::DATE, oid::TIMESTAMP, oid::TIMESTAMPTZ];
 /// These compare bytes or numbers. PostgreSQL marks most of them leakproof; `jsonb` only needs memory.
-const PLAIN: [Oid; 12] =
-    [oid::BOOL, oid::BYTEA, oid::CHAR, oid::OID, oid::UUID, oid::TIME, oid::TIMETZ, oid::INTERVAL, oid::MONEY, oid::JSONB, 869, 27];
+const PLAIN: [Oid; 12] = [
+    oid::BOOL,
+    oid::BYTEA,
+    oid::CHAR,
+    oid::OID,
+    oid::UUID,
+    oid::TIME,
+    oid::TIMETZ,
+    oid::INTERVAL,
+    oid::MONEY,
+    oid::JSONB,
+    869,
+    27,
+];
 
 pub(super) fn is_integer(ty: Oid) -> bool {
     INTEGERS.contains(&ty)
@@ -38,15 +50,23 @@ impl Walker<'_> {
         let (Some(a), Some(b)) = (left.ty, right.ty) else { return false };
         let (a, b) = (if left.is_untyped() { b } else { a }, if right.is_untyped() { a } else { b });
         // Whatever type such a parameter has, only these two could be narrowed to meet it.
-        let inferred = |own: Oid, other: Oid| if own == INFERRED && !matches!(other, oid::NUMERIC | oid::INT8) { other } else { own };
+        let inferred = |own: Oid, other: Oid| {
+            if own == INFERRED && !matches!(other, oid::NUMERIC | oid::INT8) { other } else { own }
+        };
         let (a, b) = (inferred(a, b), inferred(b, a));
         let both = |family: &[Oid]| family.contains(&a) && family.contains(&b);
         // A numeric can be too large for a float, and a bigint for an oid. A constant one fails before any row is read.
         let narrows = |from: &Facts, own: Oid, to: Oid| {
-            (from.varies || !self.parameter_uses.is_empty()) && (own == oid::NUMERIC && FLOATS.contains(&to) || own == oid::INT8 && to == oid::OID)
+            (from.varies || !self.parameter_uses.is_empty())
+                && (own == oid::NUMERIC && FLOATS.contains(&to) || own == oid::INT8 && to == oid::OID)
         };
         let numbers = [a, b].iter().all(|ty| is_number(*ty) || *ty == oid::OID);
-        let is_enum_or_citext = || self.schema.catalog.type_of(a).is_some_and(|found| found.kind == 'e' || found.name == "citext" && found.extension != 0);
+        let is_enum_or_citext = || {
+            self.schema
+                .catalog
+                .type_of(a)
+                .is_some_and(|found| found.kind == 'e' || found.name == "citext" && found.extension != 0)
+        };
         numbers && !narrows(left, a, b) && !narrows(right, b, a)
             || both(&STRINGS)
             || both(&MOMENTS)
@@ -57,7 +77,8 @@ impl Walker<'_> {
     pub(super) fn guard_operator(&mut self, name: &mut Vec<Node>, operands: Option<Oid>, location: i32) -> Result<()> {
         let schema = self.schema;
         match build::as_names(name)[..] {
-            [] | ["pg_catalog", _] if all_trusted(schema, build::as_names(name).last().unwrap_or(&""), |s| s == "pg_catalog") => {}
+            [] | ["pg_catalog", _]
+                if all_trusted(schema, build::as_names(name).last().unwrap_or(&""), |s| s == "pg_catalog") => {}
             [symbol] if all_trusted(schema, symbol, |upstream| upstream == "pg_catalog") => {
                 let trusted = all_trusted(schema, symbol, |_| true);
                 let own = operands.and_then(|ty| schema.catalog.operator_schema(symbol, ty));
@@ -70,9 +91,15 @@ impl Walker<'_> {
             ref written => {
                 let symbol = written.last().copied().unwrap_or_default();
                 let upstream = written.iter().rev().nth(1).and_then(|client| schema.source.upstream_schema(client));
-                let exists = |upstream: &&str| schema.catalog.operators.iter().any(|own| own.schema == *upstream && own.name == symbol);
-                let Some(upstream) = upstream.filter(exists).filter(|upstream| all_trusted(schema, symbol, |s| s == *upstream)) else {
-                    return Err(Refusal::new("42883", format!("operator does not exist: {}", written.join("."))).at(location));
+                let exists = |upstream: &&str| {
+                    schema.catalog.operators.iter().any(|own| own.schema == *upstream && own.name == symbol)
+                };
+                let Some(upstream) =
+                    upstream.filter(exists).filter(|upstream| all_trusted(schema, symbol, |s| s == *upstream))
+                else {
+                    return Err(
+                        Refusal::new("42883", format!("operator does not exist: {}", written.join("."))).at(location)
+                    );
                 };
                 *name = build::names(&[upstream, symbol]);
             }
@@ -85,7 +112,11 @@ impl Walker<'_> {
         let symbol = build::as_names(name).last().copied().unwrap_or_default();
         let catalog = &self.schema.catalog;
         let mut own = catalog.operators.iter().filter(|own| own.name == symbol);
-        own.all(|own| catalog.function(own.function).is_none_or(|function| function.pure || !crate::guard::functions::is_allowed(self.schema, function)))
+        own.all(|own| {
+            catalog
+                .function(own.function)
+                .is_none_or(|function| function.pure || !crate::guard::functions::is_allowed(self.schema, function))
+        })
     }
 
     pub(super) fn operation(&mut self, operation: &mut ast::AExpr) -> Result<Facts> {
@@ -93,7 +124,8 @@ impl Walker<'_> {
         let kind = operation.kind();
         let ast::AExpr { name, lexpr, rexpr, location, kind: _, rexpr_list_start: _, rexpr_list_end: _ } = operation;
         let symbol = build::as_names(name).last().copied().unwrap_or_default().to_owned();
-        let is_range = matches!(kind, K::AexprBetween | K::AexprNotBetween | K::AexprBetweenSym | K::AexprNotBetweenSym);
+        let is_range =
+            matches!(kind, K::AexprBetween | K::AexprNotBetween | K::AexprBetweenSym | K::AexprNotBetweenSym);
         let compares = is_range || is_comparison(&symbol) && kind != K::AexprNullif;
         let place = if compares { Place::Identifier } else { Place::Value };
         let gates = self.gates;
@@ -105,7 +137,10 @@ impl Walker<'_> {
         };
         let mut rights = others.iter_mut().map(|right| self.expression(right, place)).collect::<Result<Vec<_>>>()?;
         if matches!(kind, K::AexprOpAny | K::AexprOpAll) {
-            rights.iter_mut().filter(|array| !array.is_untyped()).for_each(|array| array.ty = self.element_type(array.ty));
+            rights
+                .iter_mut()
+                .filter(|array| !array.is_untyped())
+                .for_each(|array| array.ty = self.element_type(array.ty));
         }
         if matches!(kind, K::AexprOp | K::AexprOpAny | K::AexprOpAll) {
             let sides = || left.iter().chain(&rights).filter(|side| !side.is_untyped()).map(|side| side.ty);
@@ -131,12 +166,18 @@ impl Walker<'_> {
                 }
                 self.free_constant(node);
             }
-        } else if matches!(kind, K::AexprLike | K::AexprIlike) || matches!(&*symbol, "~~" | "!~~" | "~~*" | "!~~*") && kind == K::AexprOp {
+        } else if matches!(kind, K::AexprLike | K::AexprIlike)
+            || matches!(&*symbol, "~~" | "!~~" | "~~*" | "!~~*") && kind == K::AexprOp
+        {
             // A pattern fails only by ending in its escape character, and then only on a row that gets that far.
             let pattern = others.first().and_then(build::as_string_constant);
-            facts.risky |= !left.ty.is_some_and(|ty| STRINGS.contains(&ty)) || pattern.is_none_or(|pattern| pattern.ends_with('\\'));
+            facts.risky |= !left.ty.is_some_and(|ty| STRINGS.contains(&ty))
+                || pattern.is_none_or(|pattern| pattern.ends_with('\\'));
         } else {
-            facts = Facts { ty: rights.first().and_then(|right| arithmetic_type(&symbol, left.ty?, right.ty?)), ..Facts::risky() };
+            facts = Facts {
+                ty: rights.first().and_then(|right| arithmetic_type(&symbol, left.ty?, right.ty?)),
+                ..Facts::risky()
+            };
         }
         Ok([left].into_iter().chain(rights).fold(facts, joined))
     }
@@ -148,7 +189,9 @@ impl Walker<'_> {
 
     /// Marks a constant on whose value nothing in the rewrite depends, so that the cache can serve other values too.
     pub(super) fn free_constant(&mut self, node: &mut Node) {
-        let slot = build::as_constant(node).filter(|_| !self.in_system_view).and_then(|constant| self.lexed.constant_at(constant.location));
+        let slot = build::as_constant(node)
+            .filter(|_| !self.in_system_view)
+            .and_then(|constant| self.lexed.constant_at(constant.location));
         if let Some(number) = slot.and_then(|slot| i32::try_from(slot).ok()?.checked_add(FIRST_SLOT)) {
             *node = build::node(NodeEnum::ParamRef(ast::ParamRef { number, location: -1 }));
         }
@@ -164,7 +207,10 @@ fn joined(mut whole: Facts, part: Facts) -> Facts {
 fn arithmetic_type(symbol: &str, a: Oid, b: Oid) -> Option<Oid> {
     match (symbol, a, b) {
         ("+" | "-" | "*" | "/" | "%", ..) if is_number(a) && is_number(b) => {
-            [oid::FLOAT8, oid::FLOAT4, oid::NUMERIC, oid::INT8].into_iter().find(|wide| a == *wide || b == *wide).or(Some(oid::INT4))
+            [oid::FLOAT8, oid::FLOAT4, oid::NUMERIC, oid::INT8]
+                .into_iter()
+                .find(|wide| a == *wide || b == *wide)
+                .or(Some(oid::INT4))
         }
         ("+" | "-", _, oid::INTERVAL) if MOMENTS.contains(&a) => Some(if a == oid::DATE { oid::TIMESTAMP } else { a }),
         ("+" | "-", oid::DATE, oid::INT2 | oid::INT4) => Some(a),

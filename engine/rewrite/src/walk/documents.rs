@@ -56,7 +56,11 @@ impl<'n> Parts<'n> {
     }
 
     fn aggregate(mut self, aggregate: &'n mut Option<Box<ast::JsonAggConstructor>>) -> Self {
-        let Some(ast::JsonAggConstructor { output, agg_filter, agg_order, over, location: _ }) = aggregate.as_deref_mut() else { return self };
+        let Some(ast::JsonAggConstructor { output, agg_filter, agg_order, over, location: _ }) =
+            aggregate.as_deref_mut()
+        else {
+            return self;
+        };
         self.window = over.as_deref_mut();
         self.output(output).value(agg_filter).list(agg_order)
     }
@@ -69,7 +73,19 @@ impl Walker<'_> {
         let parts = Parts::default();
         let parts = match node {
             N::XmlExpr(xml) => {
-                let ast::XmlExpr { named_args, args, xpr: _, op: _, name: _, arg_names: _, xmloption: _, indent: _, r#type: _, typmod: _, location: _ } = &mut **xml;
+                let ast::XmlExpr {
+                    named_args,
+                    args,
+                    xpr: _,
+                    op: _,
+                    name: _,
+                    arg_names: _,
+                    xmloption: _,
+                    indent: _,
+                    r#type: _,
+                    typmod: _,
+                    location: _,
+                } = &mut **xml;
                 parts.list(named_args).list(args)
             }
             N::XmlSerialize(xml) => {
@@ -78,17 +94,38 @@ impl Walker<'_> {
             }
             N::ResTarget(named) => parts.value(&mut named.val),
             N::RangeTableFuncCol(column) => {
-                let ast::RangeTableFuncCol { type_name, colexpr, coldefexpr, colname: _, for_ordinality: _, is_not_null: _, location: _ } = &mut **column;
+                let ast::RangeTableFuncCol {
+                    type_name,
+                    colexpr,
+                    coldefexpr,
+                    colname: _,
+                    for_ordinality: _,
+                    is_not_null: _,
+                    location: _,
+                } = &mut **column;
                 parts.typed(type_name).value(colexpr).value(coldefexpr)
             }
             N::JsonValueExpr(value) => parts.json_value(value),
             N::JsonKeyValue(pair) => parts.pair(pair),
             N::JsonArgument(argument) => parts.json(&mut argument.val),
-            N::JsonObjectConstructor(ast::JsonObjectConstructor { exprs, output, absent_on_null: _, unique: _, location: _ })
-            | N::JsonArrayConstructor(ast::JsonArrayConstructor { exprs, output, absent_on_null: _, location: _ }) => parts.list(exprs).output(output),
+            N::JsonObjectConstructor(ast::JsonObjectConstructor {
+                exprs,
+                output,
+                absent_on_null: _,
+                unique: _,
+                location: _,
+            })
+            | N::JsonArrayConstructor(ast::JsonArrayConstructor { exprs, output, absent_on_null: _, location: _ }) => {
+                parts.list(exprs).output(output)
+            }
             N::JsonArrayQueryConstructor(array) => {
-                let ast::JsonArrayQueryConstructor { query, output, format: _, absent_on_null: _, location: _ } = &mut **array;
-                let mut link = ast::SubLink { subselect: query.take(), sub_link_type: ast::SubLinkType::ArraySublink as i32, ..Default::default() };
+                let ast::JsonArrayQueryConstructor { query, output, format: _, absent_on_null: _, location: _ } =
+                    &mut **array;
+                let mut link = ast::SubLink {
+                    subselect: query.take(),
+                    sub_link_type: ast::SubLinkType::ArraySublink as i32,
+                    ..Default::default()
+                };
                 let mut facts = self.sublink(&mut link, false)?;
                 *query = link.subselect;
                 facts.absorb(self.parts(parts.output(output))?);
@@ -118,11 +155,41 @@ impl Walker<'_> {
                 parts.json(expr).output(output)
             }
             N::JsonFuncExpr(call) => {
-                let ast::JsonFuncExpr { context_item, pathspec, passing, output, on_empty, on_error, op: _, column_name: _, wrapper: _, quotes: _, location: _ } = &mut **call;
-                parts.json(context_item).value(pathspec).list(passing).output(output).behavior(on_empty).behavior(on_error)
+                let ast::JsonFuncExpr {
+                    context_item,
+                    pathspec,
+                    passing,
+                    output,
+                    on_empty,
+                    on_error,
+                    op: _,
+                    column_name: _,
+                    wrapper: _,
+                    quotes: _,
+                    location: _,
+                } = &mut **call;
+                parts
+                    .json(context_item)
+                    .value(pathspec)
+                    .list(passing)
+                    .output(output)
+                    .behavior(on_empty)
+                    .behavior(on_error)
             }
             N::JsonTableColumn(column) => {
-                let ast::JsonTableColumn { type_name, pathspec, columns, on_empty, on_error, coltype: _, name: _, format: _, wrapper: _, quotes: _, location: _ } = &mut **column;
+                let ast::JsonTableColumn {
+                    type_name,
+                    pathspec,
+                    columns,
+                    on_empty,
+                    on_error,
+                    coltype: _,
+                    name: _,
+                    format: _,
+                    wrapper: _,
+                    quotes: _,
+                    location: _,
+                } = &mut **column;
                 parts.typed(type_name).path(pathspec).list(columns).behavior(on_empty).behavior(on_error)
             }
             _ => return Err(Refusal::unsupported("this kind of expression")),
@@ -146,7 +213,9 @@ impl Walker<'_> {
     }
 
     pub(super) fn json_table(&mut self, table: &mut ast::JsonTable) -> Result<()> {
-        let ast::JsonTable { context_item, pathspec, passing, columns, on_error, alias: _, lateral: _, location: _ } = table;
-        self.parts(Parts::default().json(context_item).path(pathspec).list(passing).list(columns).behavior(on_error)).map(drop)
+        let ast::JsonTable { context_item, pathspec, passing, columns, on_error, alias: _, lateral: _, location: _ } =
+            table;
+        self.parts(Parts::default().json(context_item).path(pathspec).list(passing).list(columns).behavior(on_error))
+            .map(drop)
     }
 }

@@ -30,7 +30,11 @@ impl Walker<'_> {
         Ok(facts)
     }
 
-    pub(super) fn optional<const N: usize>(&mut self, nodes: [&mut Option<Box<Node>>; N], place: Place) -> Result<Facts> {
+    pub(super) fn optional<const N: usize>(
+        &mut self,
+        nodes: [&mut Option<Box<Node>>; N],
+        place: Place,
+    ) -> Result<Facts> {
         let mut facts = Facts::default();
         for node in nodes.into_iter().flatten() {
             facts.absorb(self.expression(node, place)?);
@@ -73,7 +77,8 @@ impl Walker<'_> {
                 boolean(self.optional([arg], Place::Value)?)
             }
             N::CaseExpr(case) => {
-                let ast::CaseExpr { arg, args, defresult, xpr: _, casetype: _, casecollid: _, location: _ } = &mut **case;
+                let ast::CaseExpr { arg, args, defresult, xpr: _, casetype: _, casecollid: _, location: _ } =
+                    &mut **case;
                 let mut facts = self.optional([arg], Place::Identifier)?;
                 facts.absorb(self.all(args, shared)?);
                 facts.absorb(self.optional([defresult], shared)?);
@@ -90,13 +95,24 @@ impl Walker<'_> {
                 self.alternatives(args, shared)?
             }
             N::MinMaxExpr(call) => {
-                let ast::MinMaxExpr { args, xpr: _, minmaxtype: _, minmaxcollid: _, inputcollid: _, op: _, location: _ } = &mut **call;
+                let ast::MinMaxExpr {
+                    args,
+                    xpr: _,
+                    minmaxtype: _,
+                    minmaxcollid: _,
+                    inputcollid: _,
+                    op: _,
+                    location: _,
+                } = &mut **call;
                 risky(self.alternatives(args, shared)?)
             }
             N::AArrayExpr(ast::AArrayExpr { elements, list_start: _, list_end: _, location: _ }) => {
                 let facts = self.alternatives(elements, shared)?;
                 let element = facts.ty.map(|ty| if ty == oid::UNKNOWN { oid::TEXT } else { ty });
-                let ty = element.and_then(|ty| self.schema.catalog.type_of(ty)).map(|found| found.array).filter(|array| *array != 0);
+                let ty = element
+                    .and_then(|ty| self.schema.catalog.type_of(ty))
+                    .map(|found| found.array)
+                    .filter(|array| *array != 0);
                 Facts { risky: facts.risky || ty.is_none(), ty, ..facts }
             }
             N::RowExpr(row) => {
@@ -124,7 +140,9 @@ impl Walker<'_> {
                 self.optional([node], Place::Value)?
             }
             N::WindowDef(window) => self.window(window)?,
-            N::SetToDefault(default) => return Err(Refusal::new("42601", "DEFAULT is not allowed in this context").at(default.location)),
+            N::SetToDefault(default) => {
+                return Err(Refusal::new("42601", "DEFAULT is not allowed in this context").at(default.location));
+            }
             other => risky(self.document(other)?),
         })
     }
@@ -134,7 +152,8 @@ impl Walker<'_> {
         let mut facts = Facts::of(oid::UNKNOWN);
         for node in nodes {
             let own = self.expression(node, place)?;
-            facts.ty = if facts.is_untyped() { own.ty } else { facts.ty.filter(|_| own.is_untyped() || own.ty == facts.ty) };
+            facts.ty =
+                if facts.is_untyped() { own.ty } else { facts.ty.filter(|_| own.is_untyped() || own.ty == facts.ty) };
             facts.absorb(own);
         }
         let ty = facts.ty.map(|ty| if ty == oid::UNKNOWN { oid::TEXT } else { ty });
@@ -142,7 +161,16 @@ impl Walker<'_> {
     }
 
     pub(super) fn window(&mut self, window: &mut ast::WindowDef) -> Result<Facts> {
-        let ast::WindowDef { partition_clause, order_clause, start_offset, end_offset, name: _, refname: _, frame_options: _, location: _ } = window;
+        let ast::WindowDef {
+            partition_clause,
+            order_clause,
+            start_offset,
+            end_offset,
+            name: _,
+            refname: _,
+            frame_options: _,
+            location: _,
+        } = window;
         self.hazards += 1;
         self.all(partition_clause, Place::Value)?;
         self.all(order_clause, Place::Value)?;
@@ -163,7 +191,10 @@ impl Walker<'_> {
                     facts.absorb(self.optional([lidx, uidx], Place::Value)?);
                 }
                 Some(NodeEnum::String(field)) => {
-                    let missing = Refusal::new("42703", format!("could not identify column \"{}\" in record data type", field.sval));
+                    let missing = Refusal::new(
+                        "42703",
+                        format!("could not identify column \"{}\" in record data type", field.sval),
+                    );
                     self.guard_field(&field.sval, location, missing.at(location))?;
                 }
                 Some(NodeEnum::AStar(_)) => {}
@@ -184,7 +215,16 @@ impl Walker<'_> {
     pub(super) fn sublink(&mut self, link: &mut ast::SubLink, is_conjunct: bool) -> Result<Facts> {
         use ast::SubLinkType as T;
         let kind = link.sub_link_type();
-        let ast::SubLink { testexpr, oper_name, subselect: Some(query), location, xpr: _, sub_link_type: _, sub_link_id: _ } = link else {
+        let ast::SubLink {
+            testexpr,
+            oper_name,
+            subselect: Some(query),
+            location,
+            xpr: _,
+            sub_link_type: _,
+            sub_link_id: _,
+        } = link
+        else {
             return Err(Refusal::unsupported("an empty subquery"));
         };
         self.sublinks += 1;
@@ -205,9 +245,12 @@ impl Walker<'_> {
             (_, Some(tested)) => {
                 // PostgreSQL makes a join of such an IN, so its subquery does not run from within the outer scan.
                 let is_join = is_conjunct && kind == T::AnySublink && !facts.varies && tested.varies;
-                let compares = build::as_names(oper_name).last().is_none_or(|symbol| is_comparison(symbol)) && self.is_reviewed(oper_name);
+                let compares = build::as_names(oper_name).last().is_none_or(|symbol| is_comparison(symbol))
+                    && self.is_reviewed(oper_name);
                 facts.ty = Some(oid::BOOL);
-                facts.risky = can_fail && !is_join || !compares || !self.are_comparable(&tested, &Facts { varies: true, ..column.clone() });
+                facts.risky = can_fail && !is_join
+                    || !compares
+                    || !self.are_comparable(&tested, &Facts { varies: true, ..column.clone() });
                 facts.absorb(tested);
                 facts.absorb(Facts { varies: true, ..column });
             }

@@ -58,7 +58,9 @@ impl Walker<'_> {
         self.column_definitions(coldeflist)?;
         let (mut name, mut scalar) = (None, None);
         for item in functions.iter_mut() {
-            let Some(NodeEnum::List(ast::List { items })) = &mut item.node else { return Err(Refusal::unsupported("this function")) };
+            let Some(NodeEnum::List(ast::List { items })) = &mut item.node else {
+                return Err(Refusal::unsupported("this function"));
+            };
             let [call, definitions] = &mut items[..] else { return Err(Refusal::unsupported("this function")) };
             if let Some(NodeEnum::List(definitions)) = &mut definitions.node {
                 self.column_definitions(&mut definitions.items)?;
@@ -77,22 +79,37 @@ impl Walker<'_> {
             } else {
                 scalar = self.expression(call, Place::Value)?.ty;
             }
-            let stands_for_sql = self.fragments.len() > fragments && column_name(call).is_some_and(|name| name.starts_with('_'));
+            let stands_for_sql =
+                self.fragments.len() > fragments && column_name(call).is_some_and(|name| name.starts_with('_'));
             let is_call = matches!(call.node, Some(NodeEnum::FuncCall(_)));
             if column_name(call) != written || !is_call && matches!(call.node, Some(NodeEnum::TypeCast(_))) {
-                let is_set = stands_for_sql && self.fragments.last().is_some_and(|fragment| fragment.sql.starts_with("pg_catalog."));
+                let is_set = stands_for_sql
+                    && self.fragments.last().is_some_and(|fragment| {
+                        ["pg_catalog.", "ROWS FROM"].iter().any(|start| fragment.sql.starts_with(start))
+                    });
                 if !is_set {
                     *call = self.fragment("COALESCE(\0)".into(), vec![std::mem::take(call)]);
                 }
-                alias.get_or_insert_with(|| ast::Alias { aliasname: written.clone().unwrap_or_default(), colnames: vec![] });
+                alias.get_or_insert_with(|| ast::Alias {
+                    aliasname: written.clone().unwrap_or_default(),
+                    colnames: vec![],
+                });
             }
             name = name.or(written);
         }
         let name = name.unwrap_or_default();
-        let is_scalar = |ty: &u32| self.schema.catalog.type_of(*ty).is_some_and(|found| !matches!(found.kind, 'c' | 'p'));
-        let shape = match scalar.filter(is_scalar).filter(|_| functions.len() == 1 && matches!(&*name, "unnest" | "generate_series")) {
+        let is_scalar =
+            |ty: &u32| self.schema.catalog.type_of(*ty).is_some_and(|found| !matches!(found.kind, 'c' | 'p'));
+        let shape = match scalar
+            .filter(is_scalar)
+            .filter(|_| functions.len() == 1 && matches!(&*name, "unnest" | "generate_series"))
+        {
             Some(ty) => {
-                let column = |name: &str, ty| Column { name: name.to_owned(), facts: Facts { varies: true, ..Facts::of(ty) }, instance: None };
+                let column = |name: &str, ty| Column {
+                    name: name.to_owned(),
+                    facts: Facts { varies: true, ..Facts::of(ty) },
+                    instance: None,
+                };
                 let mut columns = vec![column(alias.as_ref().map_or(&name, |alias| &alias.aliasname), ty)];
                 columns.extend(ordinality.then(|| column("ordinality", oid::INT8)));
                 Shape { columns, unlisted: None }
@@ -111,7 +128,9 @@ impl Walker<'_> {
 
     fn column_definitions(&mut self, definitions: &mut [Node]) -> Result<()> {
         for definition in definitions {
-            let Some(NodeEnum::ColumnDef(definition)) = &mut definition.node else { return Err(Refusal::unsupported("this column")) };
+            let Some(NodeEnum::ColumnDef(definition)) = &mut definition.node else {
+                return Err(Refusal::unsupported("this column"));
+            };
             if let Some(collation) = &mut definition.coll_clause {
                 self.guard_collation(&collation.collname, collation.location)?;
             }
@@ -123,7 +142,18 @@ impl Walker<'_> {
     fn join(&mut self, join: &mut ast::JoinExpr) -> Result<()> {
         use ast::JoinType::{JoinFull, JoinInner, JoinLeft, JoinRight};
         let kind = join.jointype();
-        let ast::JoinExpr { larg: Some(left), rarg: Some(right), is_natural, using_clause, join_using_alias, quals, alias, jointype: _, rtindex: _ } = join else {
+        let ast::JoinExpr {
+            larg: Some(left),
+            rarg: Some(right),
+            is_natural,
+            using_clause,
+            join_using_alias,
+            quals,
+            alias,
+            jointype: _,
+            rtindex: _,
+        } = join
+        else {
             return Err(Refusal::unsupported("this join"));
         };
         self.info.query.join_count += 1;
@@ -157,17 +187,33 @@ impl Walker<'_> {
         for instance in self.instances_of(start..end) {
             self.instances[instance].sealed |= *is_natural || alias.is_some();
         }
-        let withheld: Vec<String> = self.block().entries[start..].iter().flat_map(|entry| entry.withheld.clone()).collect();
-        if let Some(name) = build::as_names(using_clause).into_iter().find(|name| withheld.iter().any(|gone| gone == name)) {
+        let withheld: Vec<String> =
+            self.block().entries[start..].iter().flat_map(|entry| entry.withheld.clone()).collect();
+        if let Some(name) =
+            build::as_names(using_clause).into_iter().find(|name| withheld.iter().any(|gone| gone == name))
+        {
             return Err(Refusal::denied("column", name));
         }
         let (left, right) = (self.take_columns(start..middle), self.take_columns(middle..end));
-        let common = left.columns.iter().map(|column| &*column.name).filter(|name| right.columns.iter().any(|c| c.name == *name));
-        let names: Vec<String> = if *is_natural { common.map(str::to_owned).collect() } else { build::as_names(using_clause).into_iter().map(str::to_owned).collect() };
+        let common = left
+            .columns
+            .iter()
+            .map(|column| &*column.name)
+            .filter(|name| right.columns.iter().any(|c| c.name == *name));
+        let names: Vec<String> = if *is_natural {
+            common.map(str::to_owned).collect()
+        } else {
+            build::as_names(using_clause).into_iter().map(str::to_owned).collect()
+        };
         let shape = self.merge(left, right, &names, *is_natural);
         if let Some(using) = join_using_alias {
             let shape = Shape { columns: shape.columns[..names.len()].to_vec(), unlisted: None };
-            self.add_entry(Entry { name: using.aliasname.clone(), alias: using.aliasname.clone(), shape, ..Entry::default() });
+            self.add_entry(Entry {
+                name: using.aliasname.clone(),
+                alias: using.aliasname.clone(),
+                shape,
+                ..Entry::default()
+            });
         }
         if alias.is_some() {
             self.block().entries[start..].iter_mut().for_each(|entry| entry.name.clear());
@@ -207,7 +253,9 @@ impl Walker<'_> {
             shape.unlisted = Some(any);
         }
         for name in names {
-            let side = |side: &Shape| side.columns.iter().find(|c| c.name == *name).map_or_else(|| side.any_column(), |c| c.facts.clone());
+            let side = |side: &Shape| {
+                side.columns.iter().find(|c| c.name == *name).map_or_else(|| side.any_column(), |c| c.facts.clone())
+            };
             let (mut facts, other) = (side(&left), side(&right));
             let comparable = self.are_comparable(&facts, &other);
             facts.ty = facts.ty.filter(|_| facts.ty == other.ty);
@@ -218,7 +266,9 @@ impl Walker<'_> {
             }
             shape.columns.push(Column { name: name.clone(), facts, instance: None });
         }
-        shape.columns.extend(left.columns.into_iter().chain(right.columns).filter(|column| !names.contains(&column.name)));
+        shape
+            .columns
+            .extend(left.columns.into_iter().chain(right.columns).filter(|column| !names.contains(&column.name)));
         shape
     }
 }

@@ -145,7 +145,13 @@ pub(crate) struct Walker<'a> {
 }
 
 impl<'a> Walker<'a> {
-    pub fn new(request: Request<'a>, listings: &'a Listings, lexed: &'a Lexed<'a>, decide: &'a mut dyn Decide, query: Option<QueryFacts>) -> Self {
+    pub fn new(
+        request: Request<'a>,
+        listings: &'a Listings,
+        lexed: &'a Lexed<'a>,
+        decide: &'a mut dyn Decide,
+        query: Option<QueryFacts>,
+    ) -> Self {
         Self {
             request,
             schema: request.schema,
@@ -194,12 +200,14 @@ impl<'a> Walker<'a> {
 
     /// Walks the definition of a system view, to which nothing of the client's statement is in sight.
     pub fn within_system_view<T>(&mut self, walk: impl FnOnce(&mut Self) -> T) -> T {
-        let (blocks, ctes, query) = (std::mem::take(&mut self.blocks), std::mem::take(&mut self.ctes), self.info.query.clone());
+        let (blocks, ctes, query) =
+            (std::mem::take(&mut self.blocks), std::mem::take(&mut self.ctes), self.info.query.clone());
         let (reads, path) = (self.reads.len(), std::mem::replace(&mut self.path, SearchPath::system()));
         let was_inside = std::mem::replace(&mut self.in_system_view, true);
         let result = walk(self);
         self.reads.truncate(reads);
-        (self.blocks, self.ctes, self.path, self.in_system_view, self.info.query) = (blocks, ctes, path, was_inside, query);
+        (self.blocks, self.ctes, self.path, self.in_system_view, self.info.query) =
+            (blocks, ctes, path, was_inside, query);
         result
     }
 }

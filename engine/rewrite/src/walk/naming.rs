@@ -49,13 +49,17 @@ fn figure(node: &Node) -> Name<'_> {
     let Some(node) = &node.node else { return Name::None };
     Name::Firm(match node {
         N::ColumnRef(column) => return firm(&column.fields, last(&column.fields)).unwrap_or(Name::None),
-        N::AIndirection(path) => return firm(&path.indirection, last(&path.indirection)).unwrap_or_else(|| inner(&path.arg)),
+        N::AIndirection(path) => {
+            return firm(&path.indirection, last(&path.indirection)).unwrap_or_else(|| inner(&path.arg));
+        }
         N::FuncCall(call) => return firm(&call.funcname, last(&call.funcname)).unwrap_or(Name::None),
         N::CollateClause(collate) => return inner(&collate.arg),
-        N::TypeCast(cast) => match (inner(&cast.arg), cast.type_name.as_ref().and_then(|name| build::as_name(name.names.last()?))) {
-            (Name::None | Name::Weak(_), Some(type_name)) => return Name::Weak(type_name),
-            (name, _) => return name,
-        },
+        N::TypeCast(cast) => {
+            match (inner(&cast.arg), cast.type_name.as_ref().and_then(|name| build::as_name(name.names.last()?))) {
+                (Name::None | Name::Weak(_), Some(type_name)) => return Name::Weak(type_name),
+                (name, _) => return name,
+            }
+        }
         N::CaseExpr(case) => match inner(&case.defresult) {
             Name::None | Name::Weak(_) => return Name::Weak("case"),
             name => return name,
@@ -74,13 +78,17 @@ fn figure(node: &Node) -> Name<'_> {
         N::MinMaxExpr(choice) if choice.op() == ast::MinMaxOp::IsLeast => "least",
         N::MinMaxExpr(_) => "greatest",
         N::SqlvalueFunction(value) => keyword_name(value.op()),
-        N::AExpr(_) | N::AConst(_) | N::ParamRef(_) | N::BoolExpr(_) | N::NullTest(_) | N::BooleanTest(_) => return Name::None,
+        N::AExpr(_) | N::AConst(_) | N::ParamRef(_) | N::BoolExpr(_) | N::NullTest(_) | N::BooleanTest(_) => {
+            return Name::None;
+        }
         _ => return Name::Unknown,
     })
 }
 
 fn first_column(link: &ast::SubLink) -> Name<'_> {
-    let Some(NodeEnum::SelectStmt(select)) = link.subselect.as_ref().and_then(|select| select.node.as_ref()) else { return Name::Unknown };
+    let Some(NodeEnum::SelectStmt(select)) = link.subselect.as_ref().and_then(|select| select.node.as_ref()) else {
+        return Name::Unknown;
+    };
     let leftmost = std::iter::successors(Some(&**select), |select| select.larg.as_deref()).last().unwrap_or(select);
     match leftmost.target_list.first().and_then(|target| target.node.as_ref()) {
         Some(NodeEnum::ResTarget(target)) if !target.name.is_empty() => Name::Firm(&target.name),

@@ -29,7 +29,11 @@ impl Shape {
     /// What holds for every column.
     pub fn any_column(&self) -> Facts {
         let mut facts = Facts { varies: true, ..Facts::default() };
-        self.columns.iter().map(|column| &column.facts).chain(&self.unlisted).for_each(|part| facts.absorb(part.clone()));
+        self.columns
+            .iter()
+            .map(|column| &column.facts)
+            .chain(&self.unlisted)
+            .for_each(|part| facts.absorb(part.clone()));
         facts
     }
 
@@ -38,7 +42,8 @@ impl Shape {
         if self.unlisted.is_some() && !names.is_empty() {
             // Positions are not known, so any name may be any column.
             let facts = self.any_column();
-            let columns = names.iter().map(|name| Column { name: (*name).to_owned(), facts: facts.clone(), instance: None });
+            let columns =
+                names.iter().map(|name| Column { name: (*name).to_owned(), facts: facts.clone(), instance: None });
             return Self { columns: columns.collect(), unlisted: Some(facts) };
         }
         self.columns.iter_mut().zip(names).for_each(|(column, name)| column.name = (*name).to_owned());

@@ -128,8 +128,12 @@ impl Walker<'_> {
     fn targets(&mut self, targets: &mut [Node], place: Place) -> Result<Shape> {
         let mut shape = Shape::default();
         for target in targets {
-            let Some(NodeEnum::ResTarget(target)) = &mut target.node else { return Err(Refusal::unsupported("this select list")) };
-            let ast::ResTarget { name, val: Some(value), indirection: _, location: _ } = &mut **target else { continue };
+            let Some(NodeEnum::ResTarget(target)) = &mut target.node else {
+                return Err(Refusal::unsupported("this select list"));
+            };
+            let ast::ResTarget { name, val: Some(value), indirection: _, location: _ } = &mut **target else {
+                continue;
+            };
             if let Some(starred) = self.star_target(value)? {
                 shape.columns.extend(starred.columns.into_iter().map(|column| Column { instance: None, ..column }));
                 if let Some(unlisted) = starred.unlisted {
@@ -147,7 +151,9 @@ impl Walker<'_> {
             };
             // Inside a statement the name is always spelt out, so PostgreSQL cannot resolve it otherwise than the walk.
             let is_bare_column = matches!(value.node, Some(NodeEnum::ColumnRef(_)));
-            if name.is_empty() && (place != Place::Output && !is_bare_column || column_name(value).as_ref() != Some(&written)) {
+            if name.is_empty()
+                && (place != Place::Output && !is_bare_column || column_name(value).as_ref() != Some(&written))
+            {
                 name.clone_from(&written);
             }
             shape.columns.push(Column { name: written, facts, instance: None });
@@ -164,14 +170,22 @@ impl Walker<'_> {
             _ => Some(item),
         };
         match value {
-            Some(value) if !shape.columns.iter().any(|column| Some(&*column.name) == super::naming::bare_name(value)) => {
+            Some(value)
+                if !shape.columns.iter().any(|column| Some(&*column.name) == super::naming::bare_name(value)) =>
+            {
                 self.expression(value, place).map(drop)
             }
             _ => Ok(()),
         }
     }
 
-    fn set_operation(&mut self, left: &mut ast::SelectStmt, right: &mut ast::SelectStmt, place: Place, recursive: Option<usize>) -> Result<Shape> {
+    fn set_operation(
+        &mut self,
+        left: &mut ast::SelectStmt,
+        right: &mut ast::SelectStmt,
+        place: Place,
+        recursive: Option<usize>,
+    ) -> Result<Shape> {
         let place = if place == Place::Output { Place::Value } else { place };
         let left = self.select(left, place, None)?;
         if let Some(cte) = recursive {
@@ -232,7 +246,11 @@ impl Walker<'_> {
             });
         }
         let mut shape = shape.unwrap_or_default();
-        shape.columns.iter_mut().filter(|column| column.facts.is_untyped()).for_each(|column| column.facts.ty = Some(oid::TEXT));
+        shape
+            .columns
+            .iter_mut()
+            .filter(|column| column.facts.is_untyped())
+            .for_each(|column| column.facts.ty = Some(oid::TEXT));
         Ok(shape)
     }
 
@@ -241,7 +259,9 @@ impl Walker<'_> {
         let first = self.ctes.len();
         let mut queries = Vec::new();
         for cte in &mut with.ctes {
-            let Some(NodeEnum::CommonTableExpr(cte)) = &mut cte.node else { return Err(Refusal::unsupported("this WITH")) };
+            let Some(NodeEnum::CommonTableExpr(cte)) = &mut cte.node else {
+                return Err(Refusal::unsupported("this WITH"));
+            };
             queries.push(cte);
         }
         let declare = |name: &str| Cte { name: name.to_owned(), shape: None, can_fail: true, reads: Vec::new() };
@@ -256,9 +276,12 @@ impl Walker<'_> {
             }
             let mut shape = match cte.ctequery.as_deref_mut().and_then(|query| query.node.as_mut()) {
                 Some(NodeEnum::SelectStmt(select)) => self.select(select, Place::Value, recursive)?.renamed(&names),
-                other => return Err(Refusal::write(other.and_then(|other| write_verb(other)).unwrap_or("this statement"))),
+                other => {
+                    return Err(Refusal::write(other.and_then(|other| write_verb(other)).unwrap_or("this statement")));
+                }
             };
-            let mut added: Vec<String> = cte.search_clause.iter().map(|search| search.search_seq_column.clone()).collect();
+            let mut added: Vec<String> =
+                cte.search_clause.iter().map(|search| search.search_seq_column.clone()).collect();
             if let Some(cycle) = &mut cte.cycle_clause {
                 added.extend([cycle.cycle_mark_column.clone(), cycle.cycle_path_column.clone()]);
                 self.optional([&mut cycle.cycle_mark_value, &mut cycle.cycle_mark_default], Place::Value)?;
@@ -268,7 +291,8 @@ impl Walker<'_> {
             self.fence_if_exposed(mark, hazards);
             self.ctes.extend((!with.recursive).then(|| declare(&cte.ctename)));
             let reads = self.reads[mark..].to_vec();
-            self.ctes[first + at] = Cte { name: cte.ctename.clone(), shape: Some(shape), can_fail: self.hazards != hazards, reads };
+            self.ctes[first + at] =
+                Cte { name: cte.ctename.clone(), shape: Some(shape), can_fail: self.hazards != hazards, reads };
         }
         Ok(())
     }

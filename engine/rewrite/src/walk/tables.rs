@@ -20,8 +20,11 @@ use crate::{
 
 impl<'a> Walker<'a> {
     pub(super) fn table(&mut self, item: &mut Node, sample: Option<Fragment>) -> Result<()> {
-        let Some(NodeEnum::RangeVar(table)) = &mut item.node else { return Err(Refusal::unsupported("this table reference")) };
-        let not_a_table = || Refusal::new("0A000", "TABLESAMPLE clause can only be applied to tables and materialized views");
+        let Some(NodeEnum::RangeVar(table)) = &mut item.node else {
+            return Err(Refusal::unsupported("this table reference"));
+        };
+        let not_a_table =
+            || Refusal::new("0A000", "TABLESAMPLE clause can only be applied to tables and materialized views");
         if let Some(cte) = self.ctes.iter().rev().find(|cte| cte.name == table.relname && table.schemaname.is_empty()) {
             if sample.is_some() {
                 return Err(not_a_table().at(table.location));
@@ -39,9 +42,16 @@ impl<'a> Walker<'a> {
                 if sample.is_some() && matches!(shown.relation.kind, 'v' | 'f') {
                     return Err(not_a_table().at(table.location));
                 }
-                (Definition::of(self.schema, &shown), listed.schema.clone(), Some(listed.relation.name.as_str().into()), withheld)
+                (
+                    Definition::of(self.schema, &shown),
+                    listed.schema.clone(),
+                    Some(listed.relation.name.as_str().into()),
+                    withheld,
+                )
             }
-            Found::System(_) if sample.is_some() => return Err(Refusal::unsupported("TABLESAMPLE on a system relation")),
+            Found::System(_) if sample.is_some() => {
+                return Err(Refusal::unsupported("TABLESAMPLE on a system relation"));
+            }
             Found::System(relation) => match self.system_relation(relation) {
                 Some(definition) => (definition, relation.schema.clone(), None, Vec::new()),
                 None => return self.system_view(item, relation),
@@ -52,7 +62,10 @@ impl<'a> Walker<'a> {
         let column_aliases: Vec<&str> = table.alias.iter().flat_map(|alias| build::as_names(&alias.colnames)).collect();
         if column_aliases.len() > definition.columns.len() {
             let (have, given) = (definition.columns.len(), column_aliases.len());
-            return Err(Refusal::new("42P10", format!("table \"{name}\" has {have} columns available but {given} columns specified")));
+            return Err(Refusal::new(
+                "42P10",
+                format!("table \"{name}\" has {have} columns available but {given} columns specified"),
+            ));
         }
         // Two tables of one name from different schemas may stand side by side, but two subqueries may not.
         let index = self.instances.len();
@@ -67,7 +80,13 @@ impl<'a> Walker<'a> {
         let sources = Vec::from_iter((definition.barrier != Barrier::None).then_some(index));
         let columns = definition.columns.iter().map(|column| Column {
             name: column.name.clone(),
-            facts: Facts { risky: !column.safe, varies: true, sources: sources.clone(), reg: column.reg, ..Facts::of(column.type_oid) },
+            facts: Facts {
+                risky: !column.safe,
+                varies: true,
+                sources: sources.clone(),
+                reg: column.reg,
+                ..Facts::of(column.type_oid)
+            },
             instance: Some(index),
         });
         let shape = Shape { columns: columns.collect(), unlisted: None }.renamed(&column_aliases);
@@ -77,29 +96,55 @@ impl<'a> Walker<'a> {
         (instance.only, instance.sample) = (!table.inh, sample);
         self.instances.push(instance);
         self.block().instances.push(index);
-        self.add_entry(Entry { name, alias: alias.clone(), schema, shape, instance: Some(index), shows_columns: true, withheld, id: 0 });
+        self.add_entry(Entry {
+            name,
+            alias: alias.clone(),
+            schema,
+            shape,
+            instance: Some(index),
+            shows_columns: true,
+            withheld,
+            id: 0,
+        });
 
         let colnames = table.alias.take().map(|alias| alias.colnames).unwrap_or_default();
         let alias = Some(ast::Alias { aliasname: alias, colnames });
-        *table = ast::RangeVar { relname: relation_marker(index), inh: true, relpersistence: "p".into(), alias, ..Default::default() };
+        *table = ast::RangeVar {
+            relname: relation_marker(index),
+            inh: true,
+            relpersistence: "p".into(),
+            alias,
+            ..Default::default()
+        };
         Ok(())
     }
 
     fn relation(&mut self, table: &ast::RangeVar) -> Result<Found<'a>> {
         let ast::RangeVar { catalogname, schemaname, relname, location, .. } = table;
         if !catalogname.is_empty() && *catalogname != self.schema.source.database {
-            let message = format!("cross-database references are not implemented: \"{catalogname}.{schemaname}.{relname}\"");
+            let message =
+                format!("cross-database references are not implemented: \"{catalogname}.{schemaname}.{relname}\"");
             return Err(Refusal::new("0A000", message).at(*location));
         }
         let (schema, rules) = (self.schema, &mut self.info.trace.rules);
         let written = (!schemaname.is_empty()).then_some(schemaname.as_str());
-        let passed = |hidden: &Relation| rules.extend_from_slice(&schema.matching(hidden));
+        let mut is_hidden = false;
+        let passed = |hidden: &Relation| {
+            is_hidden = true;
+            rules.extend_from_slice(&schema.matching(hidden));
+        };
         let found = lookup(schema, &self.path, written, relname, &mut Listed(&mut self.decisions), passed);
+        self.info.trace.denied |= is_hidden && found.is_none();
         let shown = written.map_or_else(|| relname.clone(), |written| format!("{written}.{relname}"));
         let traced = match &found {
             Some(Found::Table(table)) => Some(format!("{}.{relname}", table.schema)),
             Some(Found::System(_)) => None,
-            None => self.path.schemas().find(|name| written.is_none() && schema.relation(name, relname).is_some()).map(|name| format!("{name}.{relname}")).or(Some(shown.clone())),
+            None => self
+                .path
+                .schemas()
+                .find(|name| written.is_none() && schema.relation(name, relname).is_some())
+                .map(|name| format!("{name}.{relname}"))
+                .or(Some(shown.clone())),
         };
         self.info.trace.tables.extend(traced.filter(|name| !self.info.trace.tables.contains(name)));
         found.ok_or_else(|| Refusal::new("42P01", format!("relation \"{shown}\" does not exist")).at(*location))
@@ -109,27 +154,34 @@ impl<'a> Walker<'a> {
     fn decide_for_statement(&mut self, listed: &Table) -> Result<(Arc<Table>, Vec<String>)> {
         let relation = &listed.relation;
         self.info.trace.rules.extend_from_slice(&self.schema.matching(relation));
-        let named = QueryTable { datasource: self.schema.source.name.clone(), schema: listed.schema.clone(), table: relation.name.clone() };
+        let named = QueryTable {
+            datasource: self.schema.source.name.clone(),
+            schema: listed.schema.clone(),
+            table: relation.name.clone(),
+        };
         if !self.info.query.tables.contains(&named) {
             self.info.query.tables.push(named);
         }
         let shown = self.schema.table(relation, &mut self.decisions).filter(|shown| !shown.broken);
         let shown = shown.ok_or_else(|| Refusal::denied("table", &relation.name))?;
-        // A filtered view evaluates its own expressions on rows that the filter then drops.
-        self.info.fallible |= shown.fallible || relation.kind == 'v' && (shown.filter.is_some() || !shown.shows_all_columns());
+        self.info.fallible |= shown.fallible;
         let names = listed.columns.iter().map(|column| &column.name);
-        let withheld = names.filter(|name| !std::ptr::eq(listed, &*shown) && shown.column(name).is_none()).cloned().collect();
+        let withheld =
+            names.filter(|name| !std::ptr::eq(listed, &*shown) && shown.column(name).is_none()).cloned().collect();
         Ok((shown, withheld))
     }
 
     /// Puts the view's own definition in its place, so that it is made of the user's catalog and not the upstream's.
     fn system_view(&mut self, item: &mut Node, view: &Relation) -> Result<()> {
-        let Some(NodeEnum::RangeVar(table)) = item.node.take() else { return Err(Refusal::unsupported("this table reference")) };
+        let Some(NodeEnum::RangeVar(table)) = item.node.take() else {
+            return Err(Refusal::unsupported("this table reference"));
+        };
         let mut query = rowgate_sql::parse(&view.definition)?.pop().and_then(|raw| raw.stmt).unwrap_or_default();
-        let shape = self.within_system_view(|walker| walker.subquery(&mut query, Place::Value)).map_err(|mut refusal| {
-            refusal.location = None;
-            refusal.at(table.location)
-        })?;
+        let shape =
+            self.within_system_view(|walker| walker.subquery(&mut query, Place::Value)).map_err(|mut refusal| {
+                refusal.location = None;
+                refusal.at(table.location)
+            })?;
         self.hazards += 1;
         self.add_range(table.alias.as_ref(), &view.name, shape);
         if let Some(entry) = self.block().entries.last_mut().filter(|_| table.alias.is_none()) {
@@ -143,9 +195,13 @@ impl<'a> Walker<'a> {
 
     /// A subquery cannot be sampled, so the clause goes on the table inside it.
     pub(super) fn sampled_table(&mut self, item: &mut Node) -> Result<()> {
-        let Some(NodeEnum::RangeTableSample(sample)) = item.node.take() else { return Err(Refusal::unsupported("this sample")) };
+        let Some(NodeEnum::RangeTableSample(sample)) = item.node.take() else {
+            return Err(Refusal::unsupported("this sample"));
+        };
         let ast::RangeTableSample { relation, method, mut args, repeatable, location } = *sample;
-        let ([method @ ("system" | "bernoulli")] | ["pg_catalog", method @ ("system" | "bernoulli")]) = build::as_names(&method)[..] else {
+        let ([method @ ("system" | "bernoulli")] | ["pg_catalog", method @ ("system" | "bernoulli")]) =
+            build::as_names(&method)[..]
+        else {
             let name = build::as_names(&method).join(".");
             return Err(Refusal::new("42704", format!("tablesample method {name} does not exist")).at(location));
         };

@@ -1,0 +1,8 @@
+//! Where snapshots come from: a folder of manifests, or the ConfigMaps that the operator publishes.
+
+mod cluster;
+mod files;
+mod fleet;
+
+pub(crate) use cluster::follow_cluster;
+pub(crate) use files::follow_files;
