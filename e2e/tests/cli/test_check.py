@@ -136,3 +136,7 @@ def test_a_resource_defined_twice_names_both_places(manifests, saved):
     first, second = saved(manifests), saved([m.role("staff", active=False)])
     out = rowgate("check", "--manifests", first, "--manifests", second, "--offline").exits(1).out
     assert first.name in out and second.name in out
+
+
+def test_a_folder_with_no_resource_does_not_pass(tmp_path):
+    assert "no Rowgate resources" in rowgate("check", "--manifests", tmp_path).exits(1).err

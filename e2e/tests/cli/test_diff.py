@@ -34,6 +34,10 @@ def both(first, second):
 
 GATED = both(adding(GATE), setting("Policy", "hide-cards", decisionFunction={"name": "gate"}))
 
+BREAK_GLASS = m.column_mask(
+    "break-glass", "public.customers.ssn", "ssn", to={"user": "alice", "priority": 1}, decisionFunction={"name": "gate"}
+)
+
 # Each of these shows somebody more, and its reverse provably does not.
 WIDENINGS = {
     "a deny is removed": (removing("Policy", "hide-payments"), ["alice", "payments"]),
@@ -41,14 +45,15 @@ WIDENINGS = {
     "a deny goes into shadow": (setting("Policy", "hide-cards", mode="shadow"), ["credit_card"]),
     "a deny gets a function": (GATED, ["credit_card"]),
     "a mask is removed": (removing("Policy", "mask-ssn"), ["alice", "ssn"]),
+    "a function may lift a mask": (adding(GATE, BREAK_GLASS), ["alice", "ssn"]),
     "a filter misses a user": (
         setting("Policy", "tenant-isolation", assignments=[{"dataSource": "shop", "user": "alice"}]),
         ["bob", "globex"],
     ),
     "a user changes roles": (setting("User", "alice", roles=["finance"]), ["alice", "payments", "ssn"]),
     "a user is added": (adding(m.user("carol", roles=["finance"])), ["carol", "shop"]),
-    "plans become visible": (setting("DataSource", "shop", allowExplain=True), ["shop"]),
-    "functions are allowed": (setting("DataSource", "shop", allowedFunctions=["public.*"]), ["shop"]),
+    "plans become visible": (setting("DataSource", "shop", allowExplain=True), ["EXPLAIN"]),
+    "functions are allowed": (setting("DataSource", "shop", allowedFunctions=["public.*"]), ["public.*"]),
 }
 # These cannot be proved harmless in either direction.
 UNPROVABLE = {
@@ -100,6 +105,12 @@ def test_whatever_a_function_reads_may_change_its_answer(change, manifests, diff
     gated = GATED([manifests, m.role("extra")])
     diff(gated, gated, "--fail-on-widening").exits(0)
     diff(gated, change(gated), "--fail-on-widening").exits(1)
+
+
+def test_a_function_may_add_columns_on_an_open_data_source(shop_db, diff):
+    narrowed = [m.data_source(shop_db), m.user("alice"), GATE, m.column_allow("ids", "public.customers.id")]
+    gated = m.column_allow("numbers", "public.customers.ssn", decisionFunction={"name": "gate"})
+    assert "ssn" in diff(narrowed, [narrowed, gated], "--fail-on-widening").exits(1).out
 
 
 def test_another_upstream_may_show_more(manifests, make_database, diff):

@@ -79,7 +79,10 @@ def test_a_user_who_cannot_connect_gets_the_logins_sqlstate(run, manifests):
 
 def test_no_case_affects_the_next_and_none_needs_a_users_password(run, manifests):
     m.find(manifests, "Secret", "shop-passwords")["stringData"].pop("alice")
-    run(case("SET search_path = nowhere", count=0), case("TABLE orders", count=100)).exits(0)
+    run(
+        case("SELECT set_config('TimeZone', 'Asia/Tokyo', false)", count=1),
+        case("SELECT current_setting('TimeZone')", rows=[["UTC"]]),
+    ).exits(0)
 
 
 @pytest.mark.parametrize(

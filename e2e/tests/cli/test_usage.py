@@ -71,7 +71,6 @@ def test_a_closed_pipe_ends_a_command_quietly():
         ("check --manifest-dir x", "--manifest-dir"),
         ("check --manifests {shop} -o xml", "xml"),
         ("check --manifests /nonexistent/x.yaml", "/nonexistent/x.yaml"),
-        ("check --manifests {empty_folder}", "empty"),
         ("check --manifests {shop} --catalog /nonexistent/c.json", "/nonexistent/c.json"),
         ("check --manifests {shop} --catalog {junk}", "junk.yaml"),
         ("check", "--manifests"),
@@ -103,10 +102,9 @@ def test_a_closed_pipe_ends_a_command_quietly():
     ],
 )
 def test_wrong_usage_names_the_cause_and_exits_2(line, words, manifests, saved, tmp_path):
-    junk, empty_folder = tmp_path / "junk.yaml", tmp_path / "empty"
+    junk = tmp_path / "junk.yaml"
     junk.write_bytes(b"\x00\xfe{[ junk\n")
-    empty_folder.mkdir()
-    result = rowgate(*line.format(shop=saved(manifests), junk=junk, empty_folder=empty_folder).split())
+    result = rowgate(*line.format(shop=saved(manifests), junk=junk).split())
     assert (result.status, result.out) == (2, ""), result.text
     assert words in result.err
 

@@ -120,7 +120,7 @@ def test_rows_that_leave_by_copy_cursor_or_portal_are_counted_against_their_tabl
     wire, records = session
     wire.simple("COPY orders TO STDOUT").ok()
     wire.simple("PREPARE p AS TABLE orders LIMIT 2; EXECUTE p").ok()
-    wire.simple("BEGIN; DECLARE c CURSOR FOR TABLE orders; FETCH 7 FROM c").ok()
+    wire.simple("BEGIN; DECLARE c CURSOR FOR TABLE orders; FETCH 7 FROM c; COMMIT").ok()
     wire.exchange(messages.parse("TABLE orders"), messages.bind(), messages.execute(limit=5), messages.SYNC).ok()
     assert [(r["rows"], r["tables"]) for r in records() if r.get("rows")] == [
         (rows, ["public.orders"]) for rows in (100, 2, 7, 5)
