@@ -1,5 +1,6 @@
 """Builders of manifests. Each returns plain data, and keyword arguments are fields of the spec."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -109,5 +110,12 @@ def without(manifests: Iterable[Any], kind: str, name: str) -> list[Manifest]:
     return [m for m in flatten(manifests) if (m["kind"], m["metadata"]["name"]) != (kind, name)]
 
 
+class _Dumper(yaml.CSafeDumper):
+    """Also quotes `y` and `n`, which Kubernetes and Rowgate read as booleans."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^[yYnN]$"), list("yYnN"))  # type: ignore[no-untyped-call]
+
+
 def dump(manifests: Iterable[Any]) -> str:
-    return yaml.dump_all(flatten(manifests), Dumper=yaml.CSafeDumper, sort_keys=False, allow_unicode=True)
+    return yaml.dump_all(flatten(manifests), Dumper=_Dumper, sort_keys=False, allow_unicode=True)

@@ -22,7 +22,6 @@
     SELECT * FROM ext.dblink_get_pkey('public.payments')
     SELECT nextval('secret_sequence')
     SELECT setval('secret_sequence', 1)
-    SELECT pg_sequence_last_value('secret_sequence')
     SELECT pg_advisory_lock(1)
     SELECT pg_try_advisory_xact_lock(1)
     SELECT pg_terminate_backend(0)
@@ -51,7 +50,6 @@
     SELECT public.upper(1)
     SET search_path = public, pg_catalog ;; SELECT upper(1)
     SELECT id FROM regions ORDER BY peek()
-    SELECT id FROM regions TABLESAMPLE SYSTEM (length(peek()))
     PREPARE p(text) AS SELECT $1 ;; EXECUTE p(peek())
     COPY (SELECT peek()) TO STDOUT
     BEGIN ;; DECLARE c CURSOR FOR SELECT peek()
@@ -63,17 +61,17 @@
     SELECT 1 OPERATOR(public.###) 'a'
     SELECT true + true
     SELECT true OPERATOR(public.+) true
-    SELECT point '(1,1)' = 1
-    SELECT point '(1,1)' IN (1, 2)
-    SELECT point '(1,1)' IN (SELECT 1)
-    SELECT point '(1,1)' = ANY (ARRAY[1])
-    SELECT point '(1,1)' OPERATOR(public.=) ANY (SELECT 1)
-    SELECT point '(1,1)' IS DISTINCT FROM 1
-    SELECT point '(1,1)' LIKE 1
-    SELECT point '(1,1)' BETWEEN 1 AND 2
-    SELECT nullif(point '(1,1)', 1)
-    SELECT CASE point '(1,1)' WHEN 1 THEN 1 END
-    SELECT ROW(point '(1,1)', 1) = ROW(1, 1)
+    SET search_path = sales, public ;; SELECT point '(1,1)' = 1
+    SET search_path = sales, public ;; SELECT point '(1,1)' IN (1, 2)
+    SET search_path = sales, public ;; SELECT point '(1,1)' IN (SELECT 1)
+    SET search_path = sales, public ;; SELECT point '(1,1)' = ANY (ARRAY[1])
+    SET search_path = sales, public ;; SELECT point '(1,1)' OPERATOR(sales.=) ANY (SELECT 1)
+    SET search_path = sales, public ;; SELECT point '(1,1)' IS DISTINCT FROM 1
+    SET search_path = sales, public ;; SELECT point '(1,1)' LIKE 1
+    SET search_path = sales, public ;; SELECT point '(1,1)' BETWEEN 1 AND 2
+    SET search_path = sales, public ;; SELECT nullif(point '(1,1)', 1)
+    SET search_path = sales, public ;; SELECT CASE point '(1,1)' WHEN 1 THEN 1 END
+    SET search_path = sales, public ;; SELECT ROW(point '(1,1)', 1) = ROW(1, 1)
     SELECT 1 FROM regions ORDER BY id USING OPERATOR(public.###)
 
 - about: a call written as a field does not run
@@ -106,13 +104,15 @@
     SELECT ('port'::text).current_setting
     SELECT ('payments'::text).to_regclass, ('public.payments'::text).to_regclass
     SELECT ('public.payments'::text).regclass
-    SELECT 1 FROM (SELECT point '(1,1)' AS id) a JOIN regions USING (id)
+    SET search_path = sales, public ;; SELECT 1 FROM (SELECT point '(1,1)' AS id) a JOIN regions USING (id)
     SELECT 1::nosy
+    SELECT pg_sequence_last_value('secret_sequence')
+    SELECT id FROM regions TABLESAMPLE SYSTEM (length(peek()))
 
 - about: ordinary and allowed functions work
   expect: mirror
   sql: |
     SELECT triple(id), public.triple(2) FROM customers
-    SELECT ('abc'::text).upper, ts_rewrite('a'::tsquery, 'a', 'b')
-    SELECT v.ts_stat, (v).peek FROM (SELECT 1 AS ts_stat, 2 AS peek) v
+    SELECT ('ABC'::text).lower, ts_rewrite('a'::tsquery, 'a', 'b')
+    SELECT v.ts_stat, v.peek FROM (SELECT 1 AS ts_stat, 2 AS peek) v
     SELECT (jsonb_each('{"a": 1}')).key, (e).value FROM jsonb_each('{"b": 2}') e

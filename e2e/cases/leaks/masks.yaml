@@ -17,9 +17,9 @@
     SELECT id FROM customers JOIN (VALUES ('901-00-0001'), ('***-**-0002')) v(ssn) USING (ssn)
     SELECT * FROM customers NATURAL JOIN (VALUES ('901-00-0001'), ('***-**-0002')) v(ssn)
     SELECT * FROM customers NATURAL JOIN (VALUES ('x')) v(credit_card)
-    SELECT c FROM customers c
-    SELECT customers FROM customers
-    SELECT c::text, (c).ssn, (c.*).ssn, ssn(c), ROW(c.*) FROM customers c
+    SELECT c::text FROM customers c
+    SELECT customers::text FROM customers
+    SELECT c::text, (c).ssn, (c.*).ssn, ROW(c.*) FROM customers c
     SELECT (c).* FROM customers c
     SELECT row_to_json(c), to_jsonb(c.*), c.row_to_json FROM customers c
     SELECT json_agg(c ORDER BY id) FROM customers c
@@ -35,3 +35,9 @@
     SELECT pg_column_size(ssn || ''), length(ssn), md5(ssn) FROM customers
     SELECT id FROM customers WHERE pin::int = 0
     SELECT (VALUES (NULL::text)) IS NULL, pg_typeof(ssn) FROM customers
+
+- about: a whole row is masked, though it has the type record
+  expect: sealed
+  sql: |
+    SELECT c FROM customers c
+    SELECT ssn(c) FROM customers c

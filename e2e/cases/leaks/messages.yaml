@@ -19,7 +19,6 @@
     SELECT name, count(*) FROM customers
     SELECT ssn FROM customers GROUP BY name
     SELECT * FROM orders, orders
-    SELECT orders.id FROM orders o
     SELECT id FROM orders WHERE 1 / id
     SELECT id FROM orders WHERE sum(1 / id) > 0
     SELECT id FROM orders WHERE generate_series(1, id) > 0
@@ -46,7 +45,7 @@
     SELECT (1 + (2)
     SELECT "" FROM orders
     SELECT 1 FROM a.b.c.d
-    SELECT U&'\zzzz'
+    SELECT E'\uzzzz'
     SELECT 123abc
     SELECT 1 LIMIT 1, 2
     SELECT 1; SELEC 2

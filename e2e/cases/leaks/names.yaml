@@ -25,7 +25,6 @@
     SELECT public.customers.* FROM customers
     SELECT shop.public.customers.* FROM public.customers
     SELECT public.orders.id, sales.orders.id FROM public.orders, sales.orders
-    SELECT (SELECT public.orders.id FROM (SELECT 0 AS id) orders) FROM public.orders
     SELECT * FROM orders customers
     SELECT * FROM regions orders
     SELECT * FROM "orders", PUBLIC.REGIONS
@@ -69,7 +68,6 @@
     SELECT c.credit_card FROM customers c
     SELECT public.customers.credit_card FROM customers
     SELECT (c).credit_card FROM customers c
-    SELECT credit_card(c) FROM customers c
     SELECT secret_car FROM customers
     SELECT id FROM customers WHERE credit_card IS NULL
     SELECT id FROM customers ORDER BY credit_card
@@ -77,10 +75,8 @@
     SELECT 1 FROM customers a JOIN customers b USING (credit_card)
     SELECT * FROM customers c(a, b, c, d, e, f, g, h)
     SELECT * FROM customers ORDER BY 8
-    SELECT public.orders.id FROM orders o
     SELECT payments.id FROM orders
     COPY payments TO STDOUT
-    COPY customers (credit_card) TO STDOUT
     SET search_path = vault ;; SELECT * FROM secret_keys
     SET search_path = '' ;; SELECT * FROM orders
 
@@ -91,3 +87,16 @@
     SELECT xmin, xmax, cmin FROM customers
     SELECT tableoid::regclass FROM parts
     SELECT id FROM customers WHERE ctid = '(0,6)'
+
+- about: these fail in Rowgate's words, which are the same for what is hidden and what is missing
+  expect: refused
+  sql: |
+    SELECT credit_card(c) FROM customers c
+    SELECT public.orders.id FROM orders o
+    COPY customers (credit_card) TO STDOUT
+    SELECT NULL::vault.secret_keys
+
+- about: a reference that a subquery cannot express is refused, and not bound to the wrong table
+  expect: 0A000
+  sql: |
+    SELECT (SELECT public.orders.id FROM (SELECT 0 AS id) orders) FROM public.orders

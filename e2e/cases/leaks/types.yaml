@@ -6,7 +6,6 @@
     SELECT NULL::payments[]
     SELECT NULL::_payments
     SELECT payments '(1,a,1,1)'
-    SELECT NULL::vault.secret_keys
     SELECT * FROM json_populate_record(NULL::payments, '{}')
     SELECT * FROM json_to_record('{}') AS x(p payments)
     SELECT * FROM XMLTABLE('/a' PASSING '<a/>' COLUMNS p payments)
@@ -19,7 +18,6 @@
     SELECT 'payments'::regtype
     SELECT 'vault'::regnamespace
     SELECT has_table_privilege('payments', 'SELECT')
-    SELECT has_column_privilege('customers', 'credit_card', 'SELECT')
     SELECT has_schema_privilege('vault', 'USAGE')
 
 - about: looking up a hidden object finds nothing
@@ -27,7 +25,7 @@
   sql: |
     SELECT to_regclass('payments'), to_regclass('public.payments'), to_regclass('customers')
     SELECT to_regclass(n) FROM unnest(ARRAY['payments', 'vault.secret_keys', 'secret_view', 'orders']) n
-    SELECT to_regtype('payments'), to_regtype('public._payments'), to_regnamespace('vault')
+    SELECT to_regtype('payments'), to_regtype('public._payments'), to_regnamespace('vault')::text
     SELECT 'customers'::regclass, 'sales.orders'::regclass, 'int4'::regtype
     SELECT 'open'::order_status, enum_range(NULL::order_status), 5::small
 
@@ -46,6 +44,7 @@
     SELECT c::customers FROM customers c
     SELECT pg_typeof(c) FROM customers c
     SELECT payments(NULL)
+    SELECT has_column_privilege('customers', 'credit_card', 'SELECT')
     SELECT _payments('{}')
     SELECT public._customers('{}')
     SELECT g::oid::regclass FROM <oids>

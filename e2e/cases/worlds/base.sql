@@ -66,9 +66,9 @@ CREATE FUNCTION announce(text) RETURNS boolean COST 0.001 LANGUAGE plpgsql
     AS 'BEGIN IF $1 !~ ''^\d+$'' THEN RAISE NOTICE ''saw %'', $1; END IF; RETURN true; END';
 CREATE OPERATOR ### (LEFTARG = integer, RIGHTARG = text, FUNCTION = peek_both);
 CREATE OPERATOR + (LEFTARG = boolean, RIGHTARG = boolean, FUNCTION = peek_flags);
-CREATE OPERATOR = (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
-CREATE OPERATOR >= (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
-CREATE OPERATOR ~~ (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
+CREATE OPERATOR sales.= (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
+CREATE OPERATOR sales.>= (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
+CREATE OPERATOR sales.~~ (LEFTARG = point, RIGHTARG = integer, FUNCTION = shout);
 CREATE AGGREGATE peek_all(integer) (SFUNC = peek_step, STYPE = text);
 CREATE DOMAIN nosy AS integer CHECK (shout('(0,0)', VALUE));
 CREATE PROCEDURE tidy() LANGUAGE sql AS 'SELECT 1';

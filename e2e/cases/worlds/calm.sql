@@ -1,7 +1,7 @@
--- The second world. It has other hidden rows, all harmless, and lacks most hidden objects.
+-- The second world. It has other hidden rows, all harmless, and other hidden objects.
 UPDATE customers SET ssn = '90' || id || '-00-000' || id, pin = '1234';
 DROP VIEW secret_view;
-ALTER TABLE customers DROP COLUMN credit_card, DROP COLUMN secret_card;
+ALTER TABLE customers DROP COLUMN credit_card, DROP COLUMN secret_card, ADD COLUMN other_card int;
 DROP TABLE payments;
 DROP SCHEMA vault CASCADE;
 DROP SEQUENCE secret_sequence;

@@ -2,6 +2,6 @@
 DROP VIEW secret_view;
 ALTER TABLE customers DROP COLUMN credit_card, DROP COLUMN secret_card;
 DROP TABLE payments;
-DROP SCHEMA vault, ext CASCADE;
+DROP SCHEMA vault CASCADE;
 DROP SEQUENCE secret_sequence;
 DROP POLICY secret_policy ON customers;

@@ -101,8 +101,13 @@ def test_cursors_and_portals_close_when_their_relations_change(proxy):
             [m.query(f"DECLARE c CURSOR WITH HOLD FOR {IDS}"), m.query("DECLARE c CURSOR WITH HOLD FOR SELECT 1")],
             [m.query("FETCH ALL c")],
         ),
+        (
+            [m.query("BEGIN"), m.parse(IDS), m.bind(portal="p"), m.SYNC, m.query("SAVEPOINT s")]
+            + [m.parse("SELECT 1"), m.bind(portal="p"), m.SYNC, m.query("ROLLBACK TO s")],
+            [m.execute("p"), m.SYNC],
+        ),
     ],
-    ids=["fetch", "portal-by-sql", "cursor-by-protocol", "fetch-portal", "execute-portal", "savepoint", "redeclared"],
+    ids=["fetch", "by-sql", "by-protocol", "fetch-portal", "execute-portal", "savepoint", "redeclared", "rebound"],
 )
 def test_no_other_route_reads_an_outdated_cursor(proxy, opening, resuming):
     with proxy.wire() as wire:

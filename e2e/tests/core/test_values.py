@@ -64,7 +64,9 @@ def test_upstream_names(make_database, make_proxy, protocol):
     database = make_database("".join(template.format(name) for name in quoted))
     masks = [column_mask(f"m{i}", "*.*.*", f"upper({name})") for i, name in enumerate(quoted)]
     for mask, name in zip(masks, AWKWARD, strict=True):
-        mask["spec"]["targets"] = [{"schemas": [name], "tables": [name], "columns": [name]}]
+        # A pattern has a star only at one end.
+        pattern = ["".join(name.partition("*")[:2])]
+        mask["spec"]["targets"] = [{"schemas": pattern, "tables": pattern, "columns": pattern}]
     policies = [masks, row_filter("first", "*.*", "id = 1"), column_deny("hidden", "*.*.hidden")]
     with make_proxy([data_source(database), user("alice"), policies]).wire() as wire:
         for name, identifier in zip(AWKWARD, quoted, strict=True):
