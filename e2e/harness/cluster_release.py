@@ -13,6 +13,7 @@ from harness.manifests import Manifest
 from harness.paths import ROOT
 
 CHART = ROOT / "charts" / "rowgate"
+PANIC, RBAC_REFUSAL = "panicked at", "in API group"
 
 _LOCAL_VALUES = {
     "listenAddress": "$(POD_IP)",
@@ -38,6 +39,8 @@ class Release(Namespace):
         self.values = _LOCAL_VALUES | (values or {})
         self.operators: list[Pod] = []
         self.proxies: list[Pod] = []
+        # A server retries what RBAC refuses, so a missing right could go unnoticed but for its log.
+        self.forbidden_in_logs = {PANIC, RBAC_REFUSAL}
 
     def __enter__(self) -> Self:
         self.installed = self.helm("install", "rowgate", CHART, *set_values(self.values))
@@ -47,8 +50,7 @@ class Release(Namespace):
         for pod in self.pods:
             pod.stop(signal.SIGKILL)
         for pod in self.pods:
-            # A server retries what RBAC refuses, so a missing right could otherwise go unnoticed.
-            faults = [line for line in pod.log().splitlines() if "panicked at" in line or "in API group" in line]
+            faults = [line for line in pod.log().splitlines() if any(t in line for t in self.forbidden_in_logs)]
             if faults:
                 raise AssertionError(f"{pod.name} logged: {faults[0]}")
 

@@ -133,3 +133,15 @@ def test_a_proxy_never_goes_back(fleet):
     fleet.start_operator()
     fleet.edit("Policy", "mask-ssn", maskExpression="'newest'")
     assert [proxy.rows(SSN) for proxy in fleet.proxies] == [[("newest",)]] * 2
+
+
+def test_proxies_follow_a_restore_from_backup(fleet):
+    old_index, old_shards = fleet.get("ConfigMap", INDEX)["data"], shards(fleet)
+    fleet.edit("User", "alice", attributes={"tenant": "stark"})
+    fleet.operators[0].stop()
+
+    fleet.patch("User", "alice", spec={"attributes": {"tenant": "acme"}})
+    fleet.apply([configmap(name, binaryData=data) for name, data in old_shards.items()])
+    fleet.apply(configmap(INDEX, data=old_index))
+    fleet.start_operator()
+    wait_until(lambda: [proxy.rows(ORGS) for proxy in fleet.proxies] == [[("acme",)]] * 2, "the restored policies")

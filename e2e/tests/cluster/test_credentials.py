@@ -1,5 +1,6 @@
 """Passwords and certificates: who may read them, and their rotation without a restart."""
 
+import gzip
 import json
 
 import pytest
@@ -50,7 +51,7 @@ def test_the_operator_reads_no_other_namespace(shared_fleet, namespace):
 
 def test_proxies_get_no_users_password(shared_fleet):
     names = shared_fleet.objects("Secret", "credentials")
-    text = b"".join(value for name in names for value in shared_fleet.secret(name).values())
+    text = b"".join(gzip.decompress(value) for name in names for value in shared_fleet.secret(name).values())
     assert b"SCRAM-SHA-256" in text
     assert b"demo-alice" not in text
 

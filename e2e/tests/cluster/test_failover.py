@@ -1,12 +1,15 @@
 """The operator and the API server fail, and no query sees a mixed or an older policy set."""
 
+import json
 import signal
 import time
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
 from functools import partial
 from itertools import pairwise
 
 from harness import manifests as m
+from harness.cluster_release import RBAC_REFUSAL
 from harness.net import wait_until
 from harness.shop import shop_manifests
 from tests.cluster.support import ORGS, SSN, answer, login_error, stays, watching, writes_refused
@@ -90,6 +93,16 @@ def test_a_frozen_leader_that_wakes_up_undoes_nothing(fleet):
     assert fleet.start_proxy().rows(MASKS, "bob") == [(8, 9, 6, 7)]
 
 
+def test_a_leader_that_has_not_noticed_its_successor_leaves_the_index_alone(fleet):
+    """The test plays the successor, so that the old leader is sure to see the index before it looks at the Lease."""
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    fleet.patch("Lease", "rowgate-operator", spec={"holderIdentity": "successor", "renewTime": now})
+    newer = fleet.index()
+    newer["serial"] += 1
+    fleet.patch("ConfigMap", "rowgate-bundle", data={"index": json.dumps(newer)})
+    assert stays(lambda: fleet.index() == newer, seconds=2)
+
+
 def test_a_leader_that_is_told_to_stop_hands_over(fleet):
     leader, standby = fleet.operators[0], fleet.start_operator()
     assert leader.stop() == 0
@@ -114,6 +127,8 @@ def test_a_proxy_is_ready_only_with_a_bundle(install, shop_db):
 def test_the_api_server_restarts(fleet):
     fleet.upgrade({"proxy.maxStaleness": "5s"})
     strict, lenient = fleet.start_proxy(), fleet.proxies[0]
+    # An API server that is starting refuses everyone until it has read the roles.
+    fleet.forbidden_in_logs.remove(RBAC_REFUSAL)
 
     with edits_watched(fleet, last=11), strict.connect() as alice, lenient.connect() as patient, patient.transaction():
         patient.execute(ORGS)

@@ -34,8 +34,15 @@ def transactions_until_closed(connection):
         finished += 1
 
 
+def test_readiness_falls_before_the_proxy_stops_serving(install, shop_db):
+    [proxy] = install({"proxy.drain.delaySeconds": 600}).serve(shop_manifests(shop_db), proxies=1).proxies
+    proxy.process.send_signal(signal.SIGTERM)
+    wait_until(lambda: not proxy.passes(), "readiness to fall")
+    assert proxy.rows(ORGS) == [("acme",)]
+
+
 def test_a_drain_under_load_cuts_no_transaction(install, shop_db):
-    release = install({"proxy.drain.delaySeconds": 3}).serve(shop_manifests(shop_db))
+    release = install({"proxy.drain.timeoutSeconds": 120}).serve(shop_manifests(shop_db))
     leaving, staying = release.proxies
     idle, slow, *busy = [leaving.connect(application_name=f"client-{n}", prepare_threshold=None) for n in range(6)]
     slow.execute("BEGIN")
@@ -43,9 +50,10 @@ def test_a_drain_under_load_cuts_no_transaction(install, shop_db):
 
     with ThreadPoolExecutor() as pool:
         load = [pool.submit(transactions_until_closed, connection) for connection in busy]
-        leaving.process.send_signal(signal.SIGTERM)
-        wait_until(lambda: not leaving.passes(), "readiness to fall")
-        assert leaving.rows(ORGS) == [("acme",)]
+        try:
+            wait_until(lambda: leaving.metric("statements_total") > 200, "the load to build up")
+        finally:
+            leaving.process.send_signal(signal.SIGTERM)
         outcomes = [worker.result() for worker in load]
     assert [sqlstate for _, sqlstate in outcomes] == ["57P01"] * len(busy)
     assert answer(idle, COUNT) == "57P01"
@@ -60,7 +68,7 @@ def test_a_drain_under_load_cuts_no_transaction(install, shop_db):
 
     assert list(release.objects("Lease", "proxy")) == [f"rowgate-proxy-{staying.name}"]
     for number, (finished, _) in enumerate(outcomes, start=2):
-        assert len(leaving.audit(application_name=f"client-{number}", sql=COUNT)) == 5 * finished > 0
+        assert len(leaving.audit(application_name=f"client-{number}", sql=COUNT)) == 5 * finished
 
 
 class PodWire(Wire):
