@@ -38,7 +38,7 @@ def measure(run: Run) -> Iterator[Figure]:
     yield Figure(f"memory for each of {count:,} idle clients", memory, "KB", at_most=50)
     yield Figure(f"memory for each of {count:,} idle clients", memory, "KB", base_memory, "PgBouncer")
 
-    options = (f"--client={active}", f"--time={run.sized(1, 4, 10)}")
+    options = (f"--client={active}", f"--transactions={run.sized(3, 150, 500)}")
     rate, base_rate = run.alternate(
         lambda: pgbench(proxy.params(), accounts.point_script(ROWS), *options).per_second,
         lambda: pgbench(bouncer.params(), accounts.point_script(ROWS, written_in=True), *options).per_second,

@@ -35,7 +35,7 @@ def measure(run: Run) -> Iterator[Figure]:
         return run.proxy(manifests)
 
     def latency_us(proxy: Proxy) -> float:
-        options = ("--protocol=prepared", "--client=1", f"--time={run.sized(1, 2, 5)}")
+        options = ("--protocol=prepared", "--client=1", run.round_length)
         return 1e6 / pgbench(proxy.params(), accounts.point_script(ROWS), *options).per_second
 
     plain = start(None)

@@ -38,7 +38,7 @@ def measure(run: Run) -> Iterator[Figure]:
         expected = run.wire(bouncer.params()).simple(accounts.point_read(42, written_in=True)).ok().rows
         require(run.wire(proxy.params()).simple(accounts.point_read(42)).rows == expected, "the rows differ")
 
-        options = [f"--protocol={protocol}", "--client=8", f"--time={run.sized(1, 2, 5)}"]
+        options = [f"--protocol={protocol}", "--client=8", run.round_length]
         ours = Side(proxy.params(), proxy.process.pid, accounts.point_script(rows), options)
         theirs = Side(bouncer.params(), bouncer.process.pid, accounts.point_script(rows, written_in=True), options)
         rate, base_rate = run.alternate(ours, theirs)

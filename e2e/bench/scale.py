@@ -27,7 +27,7 @@ class Installation:
         self._markers = itertools.count(2)
 
     def throughput(self) -> float:
-        return pgbench(self.params, SCRIPT, "--client=4", f"--time={self.run.sized(1, 2, 5)}").per_second
+        return pgbench(self.params, SCRIPT, "--client=4", self.run.round_length).per_second
 
     def first_statement_ms(self) -> float:
         """A login and a statement of a user whom the proxy has not yet served."""

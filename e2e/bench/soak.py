@@ -80,6 +80,7 @@ class Soak:
         expression = f"{accounts.FILTER} AND id > -{next(self._edits)}"
         m.find(self.manifests, "Policy", "tenant-isolation")["spec"]["filterExpression"] = expression
         self.proxy.write(self.manifests)
+        self.count("edits")
 
     def kill_backend(self) -> None:
         self.database.execute(
@@ -133,7 +134,7 @@ def measure(run: Run) -> Iterator[Figure]:
 
     yield Figure(f"right answers in {seconds} s", soak.counts["right"], at_least=1)
     yield Figure("statements cut by a fault", soak.counts["faults"])
-    yield Figure("bundles loaded", soak.proxy.metric("bundle_serial"))
+    yield Figure("policy edits", soak.counts["edits"])
     yield Figure("wrong answers", soak.counts["wrong"], at_most=0)
     yield Figure("leaked connections", soak.leftovers(), at_most=0)
     early, late = median(memory[20:40]), median(memory[80:])

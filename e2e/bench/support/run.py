@@ -34,6 +34,11 @@ class Run:
     def sized(self, smoke: T, normal: T, long: T | None = None) -> T:
         return (smoke, normal, normal if long is None else long)[self.size]
 
+    @property
+    def round_length(self) -> str:
+        """pgbench's option for one round. Its clock runs during logins, which can use up a short time."""
+        return self.sized("--transactions=10", "--time=2", "--time=5")
+
     @cached_property
     def postgres(self) -> Postgres:
         # Autovacuum would take a core at a moment of its own choosing.
