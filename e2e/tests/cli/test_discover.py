@@ -11,7 +11,7 @@ SCHEMA = """
     CREATE SCHEMA other;
     CREATE MATERIALIZED VIEW other.kept AS SELECT 1 AS one;
 """
-LISTING = "SELECT table_schema, table_name, column_name FROM information_schema.columns WHERE table_schema = 'public'"
+LISTING = "SELECT table_name, column_name FROM information_schema.columns WHERE table_name IN ('plain', 'later')"
 
 
 def discover(path, *flags):

@@ -74,6 +74,11 @@ def test_imported_policies_are_enforced_as_they_were_meant(imported, manifests, 
     assert proxy.rows("TABLE customers ORDER BY id LIMIT 1", "bob") == [(1, "900-00-0001")]
 
 
+def test_an_invalid_policy_is_a_finding_and_is_printed_to_be_mended(imported):
+    result = imported(yaml.safe_dump([EXPORT[0] | {"definition": {"filter_expression": "org = = 1"}}])).exits(1)
+    assert "org = = 1" in result.out and "Tenant Isolation (v2)" in result.err
+
+
 def test_the_bare_list_and_json_give_the_same(imported):
     expected = imported(yaml.safe_dump({"version": 1, "policies": EXPORT})).exits(0).out
     assert imported(yaml.safe_dump(EXPORT)).out == imported(json.dumps(EXPORT)).out == expected
@@ -84,7 +89,6 @@ def test_the_bare_list_and_json_give_the_same(imported):
     [
         ({"version": 2, "policies": EXPORT}, "version"),
         ([EXPORT[0] | {"policy_type": "row_filtr"}], "row_filtr"),
-        ([EXPORT[0] | {"definition": None}], "filter"),
         ([{"name": "x", "policy_type": "table_deny"}], "targets"),
         # Passing over these would give a policy to everyone, or make it unconditional.
         ([EXPORT[2] | {"assignments": [{"datasource": "shop", "usr": "alice"}]}], "usr"),

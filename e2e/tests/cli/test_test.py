@@ -90,7 +90,7 @@ def test_no_case_affects_the_next_and_none_needs_a_users_password(run, manifests
     [
         (case("SELECT 1", cuont=1), "cuont"),
         (case("SELECT 1"), "expect"),
-        (case("SELECT 1", count=1) | {"at": "yesterday"}, "yesterday"),
+        (case("SELECT 1", count=1) | {"at": "yesterday"}, "cases.yaml:7: test.at"),
         (case("SELECT 1", user="alcie", count=1), "alcie"),
         (case("SELECT 1", count=1) | {"dataSource": "shpo"}, "shpo"),
     ],
