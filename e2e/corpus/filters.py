@@ -1,12 +1,18 @@
 """One predicate for each table of a database, as Rowgate policies and as PostgreSQL's row security."""
 
+import re
 from dataclasses import dataclass
 
+import yaml
 from psycopg import sql
 
 from harness.manifests import Manifest, column_allow, row_filter
 from harness.postgres import Connection
 
+# Kubernetes and Rowgate read a bare y or n as a boolean. PyYAML does not, so it would leave such a table name unquoted.
+yaml.CSafeDumper.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^[yYnN]$"), "yYnN")  # type: ignore[no-untyped-call]
+
+_PRINTED_ONE_WAY = ("text", "name", "numeric", "boolean", "date", "json", "jsonb", "uuid", "integer[]", "text[]")
 _RELATIONS = """
     SELECT c.oid, n.nspname, c.relname, c.relkind IN ('r', 'p'), quote_ident(a.attname), a.atttypid::regtype::text,
            ARRAY(SELECT inhparent FROM pg_inherits WHERE inhrelid = c.oid)
@@ -42,10 +48,18 @@ def read_relations(admin: Connection) -> list[Relation]:
 
 
 def _predicate(column: str, column_type: str) -> str:
-    """Keeps about two rows in three, by the table's first column."""
+    """Tests the table's first column. A policy may not read a value as text when a setting could change that text."""
     if column_type in ("smallint", "integer", "bigint"):
-        return f"{column} IS NULL OR {column} % 3 <> 1"
-    return f"{column} IS NULL OR left(md5(CAST({column} AS text)), 1) < 'b'"
+        test = f"{column} % 3 <> 1"
+    elif column_type in ("real", "double precision"):
+        test = f"{column} > -1000 AND {column} <> 20"
+    elif column_type == "interval":
+        test = f"{column} < interval '20 years'"
+    elif column_type in _PRINTED_ONE_WAY or column_type.startswith(("time", "character", "bit")):
+        test = f"left(md5(CAST({column} AS text)), 1) < 'b'"
+    else:
+        return f"{column} IS NOT NULL"
+    return f"{column} IS NULL OR {test}"
 
 
 def policies(relations: list[Relation], user: str) -> list[Manifest]:

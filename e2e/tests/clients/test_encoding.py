@@ -61,5 +61,5 @@ def test_an_unsafe_encoding_is_refused_by_name(store, encoding):
         store.proxied.wire(client_encoding=encoding)
     with store.proxied.wire() as wire:
         for sql in (f"SET client_encoding = {encoding}", f"SELECT set_config('client_encoding', '{encoding}', false)"):
-            assert encoding in wire.simple(sql).error["M"]
+            assert encoding in wire.simple(sql).error["M"].upper()
         assert wire.simple("SHOW client_encoding").value == "UTF8"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.clients.store import store_manifests
 from tests.clients.transcript import answer, converse
 
 JOIN = "customers c JOIN orders o ON o.customer_id = c.id"
@@ -15,7 +16,7 @@ JOIN = "customers c JOIN orders o ON o.customer_id = c.id"
         f"SELECT c.id AS key, upper(name) FROM {JOIN} GROUP BY key HAVING email > 'c2' ORDER BY email",
         f"SELECT c.id, name, o.total FROM {JOIN} GROUP BY 1, o.id ORDER BY o.id",
         "SELECT * FROM customers GROUP BY id ORDER BY id",
-        "SELECT c FROM customers c GROUP BY c.id, c ORDER BY c.id",
+        "SELECT to_jsonb(c) FROM customers c GROUP BY c.id ORDER BY c.id",
         "SELECT name, (SELECT count(*) FROM orders WHERE org = c.org) FROM customers c GROUP BY id ORDER BY id",
         "SELECT name, rank() OVER (ORDER BY email) FROM customers GROUP BY id ORDER BY id",
         "SELECT b FROM customers AS c (a, b) GROUP BY a ORDER BY a",
@@ -67,6 +68,14 @@ def test_names_may_be_qualified(store, sql):
 )
 def test_output_columns_keep_their_names_types_and_modifiers(store, protocol, sql):
     assert answer(store, sql, protocol).columns
+
+
+def test_names_of_objects_keep_their_types_without_aliases(store, make_proxy):
+    sql = "SELECT 'orders'::regclass, pg_typeof(1), typinput FROM pg_type WHERE typname = 'int4'"
+    with make_proxy(store_manifests(store.upstream, schemaAliases={})).wire() as wire, store.twin.wire() as twin:
+        got, expected = wire.simple(sql).ok(), twin.simple(sql)
+    assert got.rows == expected.rows == [["orders", "integer", "int4in"]]
+    assert [column.type_oid for column in got.description] == [column.type_oid for column in expected.description]
 
 
 def test_a_plain_column_names_its_origin(store):

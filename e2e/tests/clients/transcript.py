@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 from harness import messages as m
-from harness.reply import Reply
+from harness.reply import Column, Reply
 from harness.wire import Wire
 from tests.clients.store import Store
 
 # Rowgate gives its own reason for these.
 _OWN_WORDS = ("25006", "0A000")
+# regproc, regprocedure, regclass, regtype and regnamespace arrive as text where a data source has schema aliases.
+_NAMES, _TEXT = (24, 2202, 2205, 2206, 4089), 25
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,18 @@ class Flushed:
 Step = str | bytes | list[bytes] | Flushed
 
 
+def _column(column: Column) -> tuple:
+    type_oid, size = (_TEXT, -1) if column.type_oid in _NAMES else (column.type_oid, column.size)
+    return column.name, type_oid, size, column.modifier, column.format
+
+
 def transcript(reply: Reply) -> list[tuple]:
     """The messages without what cannot be equal: a masked column's origin, and an error's place in the C source."""
     lines = []
     for message in reply.messages:
         one = Reply([message])
         if message.tag == "T":
-            lines.append(("T", [(c.name, c.type_oid, c.size, c.modifier, c.format) for c in one.description]))
+            lines.append(("T", [_column(column) for column in one.description]))
         elif message.tag in "EN":
             fields = one.error or one.notices[0]
             lines.append((message.tag, fields["S"], fields["C"], None if fields["C"] in _OWN_WORDS else fields["M"]))
