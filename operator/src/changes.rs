@@ -56,6 +56,14 @@ impl Changes {
         }
     }
 
+    /// Before stopping, so that the next leader does not record the same changes again.
+    pub async fn save_all(&mut self, context: &Context) {
+        while !self.unsaved.is_empty()
+            && context.audit.flush(Duration::from_secs(1)).await.is_ok()
+            && self.save(context).await.is_ok()
+        {}
+    }
+
     /// A change is saved only once its record is written, so a crash can repeat a record but cannot lose one.
     pub async fn save(&mut self, context: &Context) -> anyhow::Result<()> {
         if self.unsaved.is_empty() || context.audit.flush(Duration::ZERO).await.is_err() {

@@ -18,6 +18,7 @@ use crate::{Context, world};
 
 /// Silence is timed on the operator's own clock, so the proxies' clocks do not matter.
 const DEAD_AFTER: Duration = Duration::from_secs(10);
+const SUSPECT_AFTER: Duration = Duration::from_secs(6);
 const REMOVED_AFTER: Duration = Duration::from_secs(60);
 
 struct Member {
@@ -50,8 +51,22 @@ pub(crate) async fn follow(context: &Context, enforced: watch::Sender<u64>) {
             Ok(Some(Event::InitDone)) => is_listed = true,
             _ => {}
         }
+        // Silence says nothing of the proxies while it is the operator that is cut off.
+        if members.values().any(|member| (SUSPECT_AFTER..DEAD_AFTER).contains(&member.heard.elapsed())) {
+            let probe =
+                tokio::time::timeout(Duration::from_secs(2), context.api::<Lease>().get_metadata(crate::NAME)).await;
+            if !matches!(probe, Ok(Ok(_))) {
+                members
+                    .values_mut()
+                    .filter(|member| member.heard.elapsed() < DEAD_AFTER + SUSPECT_AFTER)
+                    .for_each(|member| member.heard = Instant::now());
+            }
+        }
         let live = || members.values().filter(|member| member.heard.elapsed() < DEAD_AFTER);
         context.metrics.live_proxies.set(live().count() as i64);
+        context
+            .newest_enforced
+            .store(live().map(|member| member.serial).max().unwrap_or_default(), std::sync::atomic::Ordering::Relaxed);
         let lowest = if is_listed { live().map(|member| member.serial).min().unwrap_or(u64::MAX) } else { 0 };
         enforced.send_if_modified(|known| std::mem::replace(known, lowest) != lowest);
         let forgotten =

@@ -31,7 +31,7 @@ pub use world::read_once;
 use self::metrics::Metrics;
 
 /// The name of the leader's Lease, and of the operator as a field manager.
-const NAME: &str = "rowgate-operator";
+const NAME: &str = rowgate_policy::bundle::LEADER_LEASE;
 const RETRY: Duration = Duration::from_millis(500);
 
 pub struct Config {
@@ -51,6 +51,8 @@ struct Context {
     namespace: String,
     pod: String,
     metrics: Metrics,
+    /// The highest serial that any live proxy enforces.
+    newest_enforced: std::sync::atomic::AtomicU64,
     audit: Audit,
     registry: rowgate_telemetry::metrics::Registry,
 }
@@ -66,8 +68,15 @@ pub async fn run(config: Config, stop: CancellationToken) -> anyhow::Result<()> 
     let mut registry = Default::default();
     let (metrics, pod) = (Metrics::new(&mut registry), config.audit.pod.clone());
     let audit = Audit::start(config.audit, &mut registry).map_err(|why| anyhow!(why))?;
-    let context =
-        Arc::new(Context { client: config.client, namespace: config.namespace, pod, metrics, audit, registry });
+    let context = Arc::new(Context {
+        client: config.client,
+        namespace: config.namespace,
+        pod,
+        metrics,
+        newest_enforced: 0.into(),
+        audit,
+        registry,
+    });
     let probes = TcpListener::bind(config.http_listen)
         .await
         .with_context(|| format!("--http-listen {} cannot be used", config.http_listen))?;
@@ -101,7 +110,7 @@ async fn campaign(context: &Arc<Context>, stop: &CancellationToken) -> anyhow::R
     let builder = LeaseManagerBuilder::new(context.client.clone(), NAME)
         .with_namespace(&context.namespace)
         .with_identity(&context.pod);
-    let Some(manager) = stop.run_until_cancelled(builder.with_duration(15).with_grace(10).build()).await else {
+    let Some(manager) = stop.run_until_cancelled(builder.with_duration(15).with_grace(12).build()).await else {
         return Ok(());
     };
     let (mut is_leader, holder) = manager?.watch().await;
@@ -110,13 +119,21 @@ async fn campaign(context: &Arc<Context>, stop: &CancellationToken) -> anyhow::R
             tracing::info!("leading");
             context.metrics.leader.set(1);
             tokio::select! {
-                () = reconcile::lead(context) => {}
+                () = reconcile::lead(context, stop) => return,
                 _ = async { is_leader.wait_for(|leads| !*leads).await.is_ok() } => tracing::warn!("no longer leading"),
             }
-            context.metrics.leader.set(0);
+            context.metrics.step_down();
         }
     };
-    stop.run_until_cancelled(lead).await;
+    // A leader saves what it has recorded before it goes, and gets a moment for that.
+    let stopped = async {
+        stop.cancelled().await;
+        tokio::time::sleep(Duration::from_secs(3 * context.metrics.leader.get().unsigned_abs())).await;
+    };
+    tokio::select! {
+        () = lead => {}
+        () = stopped => {}
+    }
     // This releases the Lease, so that another replica need not wait for it to run out.
     drop(is_leader);
     tokio::time::timeout(Duration::from_secs(3), holder).await???;

@@ -46,6 +46,13 @@ impl Metrics {
         }
     }
 
+    /// What only a leader knows must not linger, or alerts would stick.
+    pub fn step_down(&self) {
+        [&self.leader, &self.backlog, &self.live_proxies].into_iter().for_each(|gauge| _ = gauge.set(0));
+        [&self.resources, &self.reachable].into_iter().for_each(|family| family.clear());
+        *self.published.lock() = None;
+    }
+
     pub fn set_ready(&self) {
         self.is_ready.store(true, Ordering::Relaxed);
     }

@@ -4,7 +4,7 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
-    sync::Arc,
+    sync::{Arc, atomic::Ordering},
     time::{Duration, Instant, UNIX_EPOCH},
 };
 
@@ -79,6 +79,11 @@ impl Publisher {
         Ok(publisher)
     }
 
+    /// After a restore from backup, proxies hold a newer serial than the index, and would pass over it for ever.
+    pub fn is_behind(&self, context: &Context) -> bool {
+        self.index.as_ref().is_some_and(|index| context.newest_enforced.load(Ordering::Relaxed) > index.serial)
+    }
+
     /// Puts a verifier in place of each password, so that no proxy ever holds a user's password.
     fn harden(&mut self, mut credentials: Credentials) -> Credentials {
         credentials.seed = self.seed.get_or_insert_with(rowgate_policy::Secret::random).clone();
@@ -120,7 +125,12 @@ impl Publisher {
         };
         let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
         let found = world.config_maps.get(INDEX_NAME).and_then(|stored| Index::parse(&stored.content).ok());
-        let serial = self.index.iter().chain(&found).map(|index| index.serial.saturating_add(1)).fold(now, u64::max);
+        let serial = self
+            .index
+            .iter()
+            .chain(&found)
+            .map(|index| index.serial.saturating_add(1))
+            .fold(now.max(context.newest_enforced.load(Ordering::Relaxed).saturating_add(1)), u64::max);
 
         self.write_shards(context, world, &encoded).await?;
         let keys = self.write_credentials(context, world, &slots, serial).await?;
@@ -129,7 +139,7 @@ impl Publisher {
                 && index.credentials == keys
                 && found.as_ref().is_none_or(|found| found.serial <= index.serial)
         });
-        let index = same.cloned().unwrap_or_else(|| Index {
+        let index = same.filter(|_| !self.is_behind(context)).cloned().unwrap_or_else(|| Index {
             format: FORMAT,
             serial,
             revision: encoded.revision.clone(),
@@ -217,8 +227,9 @@ impl Publisher {
     async fn write_index(&mut self, context: &Context, world: &mut World, index: &Index) -> anyhow::Result<()> {
         let text = serde_json::to_string(index)?;
         if world.config_maps.get(INDEX_NAME) != self.stored.as_ref() {
-            // The watch may only be behind, so the API server has the last word.
+            // The watch may only be behind, so the API server has the last word. Only the leader may adopt what it says.
             let found = context.api::<ConfigMap>().get_opt(INDEX_NAME).await?;
+            confirm_leadership(context).await?;
             let is_watched = found.as_ref().is_some_and(|found| {
                 found.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(bundle::COMPONENT_LABEL))
             });
@@ -268,6 +279,9 @@ impl Publisher {
             .filter(|name| self.unused_since.entry(name.clone()).or_insert_with(Instant::now).elapsed() > GRACE)
             .take(8)
             .collect();
+        if !due.is_empty() {
+            confirm_leadership(context).await?;
+        }
         for name in due {
             match (0..CREDENTIAL_SLOTS).find(|slot| bundle::credentials_name(*slot) == name) {
                 Some(slot) => {
@@ -282,4 +296,13 @@ impl Publisher {
         }
         Ok(())
     }
+}
+
+async fn confirm_leadership(context: &Context) -> anyhow::Result<()> {
+    let lease = context.api::<k8s_openapi::api::coordination::v1::Lease>().get(crate::NAME).await?;
+    anyhow::ensure!(
+        lease.spec.and_then(|spec| spec.holder_identity).as_ref() == Some(&context.pod),
+        "another operator holds the Lease"
+    );
+    Ok(())
 }

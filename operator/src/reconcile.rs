@@ -8,6 +8,8 @@ use rowgate_policy::Compiler;
 use rowgate_telemetry::metrics::labels;
 use tokio::{sync::watch, task::block_in_place};
 
+use tokio_util::sync::CancellationToken;
+
 use crate::{
     Context, RETRY,
     changes::Changes,
@@ -22,14 +24,14 @@ const DISCOVERY_PATIENCE: Duration = Duration::from_secs(2);
 const CHORES: Duration = Duration::from_millis(500);
 const PATIENCE: Duration = Duration::from_secs(120);
 
-pub(crate) async fn lead(context: &Context) {
+/// Leads until `stop` is cancelled.
+pub(crate) async fn lead(context: &Context, stop: &CancellationToken) {
     let (statuses, enforced) = (Statuses::default(), watch::Sender::new(0));
-    let receiver = enforced.subscribe();
-    tokio::join!(
-        reconcile_for_ever(context, &statuses),
-        statuses.write_for_ever(context, receiver),
-        fleet::follow(context, enforced)
-    );
+    tokio::select! {
+        () = reconcile_until_stopped(context, &statuses, stop) => {}
+        () = statuses.write_for_ever(context, enforced.subscribe()) => {}
+        () = fleet::follow(context, enforced.clone()) => {}
+    }
 }
 
 struct Leader<'a> {
@@ -41,7 +43,7 @@ struct Leader<'a> {
     changes: Changes,
 }
 
-async fn reconcile_for_ever(context: &Context, statuses: &Statuses) {
+async fn reconcile_until_stopped(context: &Context, statuses: &Statuses, stop: &CancellationToken) {
     let (mut world, mut events) = (World::default(), world::changes(context));
     let absorb = |world: &mut World, change: Change| {
         let news = world.apply(change);
@@ -57,7 +59,14 @@ async fn reconcile_for_ever(context: &Context, statuses: &Statuses) {
             Some(change) = events.next() => is_due |= absorb(&mut world, change),
             Some(()) = async { Some(leader.as_ref()?.discovery.changed().await) } => is_due = true,
             _ = chores.tick() => has_time = true,
+            () = stop.cancelled() => {
+                if let Some(leader) = &mut leader {
+                    leader.changes.save_all(context).await;
+                }
+                return;
+            }
         }
+        is_due |= leader.as_ref().is_some_and(|leader| has_time && leader.publisher.is_behind(context));
         // Everything that has arrived goes into one pass.
         while let Some(Some(change)) = tokio::task::unconstrained(events.next()).now_or_never() {
             is_due |= absorb(&mut world, change);

@@ -45,7 +45,7 @@ impl Check {
         if !self.offline {
             sources.discover(None).await;
         }
-        let (compiled, manifests) = (sources.compile(), &sources.manifests);
+        let (compiled, manifests) = (sources.compile(false), &sources.manifests);
         let about = |key: &Key, field: &str, reason: Reason, message: &str| {
             let (file, line) =
                 manifests.place(key, field).map(|(file, line)| (file.display().to_string(), line)).unzip();

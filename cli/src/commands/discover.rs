@@ -41,7 +41,7 @@ impl Discover {
         };
         if let Some(file) = &self.save {
             let snapshot = Snapshot { format: SNAPSHOT_FORMAT, catalogs: [(name.clone(), catalog.clone())].into() };
-            std::fs::write(file, serde_json::to_string(&snapshot)? + "\n")
+            std::fs::write(file, serde_json::to_string_pretty(&snapshot)? + "\n")
                 .with_context(|| format!("--save {} cannot be written", file.display()))?;
         }
         let mut list: Vec<Target> = catalog

@@ -122,8 +122,9 @@ impl Sources {
         }
     }
 
-    /// Policy repositories hold no Secrets, so one that is wholly absent is taken to exist elsewhere.
-    pub fn compile(&self) -> Compiled {
+    /// Policy repositories hold no Secrets, so one that is wholly absent is taken to exist elsewhere. With
+    /// `any_key`, so is a key that a Secret lacks.
+    pub fn compile(&self, any_key: bool) -> Compiled {
         let mut resources = self.manifests.resources.clone();
         let of_users = resources.users().map(|(_, _, user)| Some(&user.password_secret_ref));
         let of_sources = resources.data_sources().flat_map(|(_, _, source)| {
@@ -132,7 +133,7 @@ impl Sources {
         let absent: Vec<SecretKeyRef> = of_users
             .chain(of_sources)
             .flatten()
-            .filter(|own| !resources.secrets.contains_key(&own.name))
+            .filter(|own| resources.secrets.get(&own.name).is_none_or(|data| any_key && !data.contains_key(&own.key)))
             .cloned()
             .collect();
         for SecretKeyRef { name, key } in absent {
@@ -142,7 +143,7 @@ impl Sources {
     }
 
     pub fn world(self) -> anyhow::Result<World> {
-        let compiled = self.compile();
+        let compiled = self.compile(true);
         if let Some(blocker) = &compiled.blocker {
             let why = compiled.reports[blocker].of(Severity::Error).next().map_or("", |finding| &finding.message);
             bail!(Finding(format!("{blocker}: {why}")));

@@ -205,6 +205,10 @@ impl<'a> Renderer<'a> {
     /// Copies SQL token by token. Where `replace` has written something itself, it returns where to go on.
     fn scan(&mut self, sql: &str, mut replace: impl FnMut(&mut Self, &Token) -> Result<Option<usize>>) -> Result<()> {
         let tokens = tokens(sql).ok_or_else(|| Refusal::new("XX000", "the rewritten statement cannot be read back"))?;
+        // Neither the deparser nor the rewriter writes these, so one would mean that a name had got out of its quotes.
+        if tokens.iter().any(|token| token.kind == TokenKind::Comment || &sql[token.start..token.end] == ";") {
+            return Err(Refusal::unsupported("a name with such characters in this place"));
+        }
         let mut copied = 0;
         for token in &tokens {
             let text = &sql[token.start..token.end];

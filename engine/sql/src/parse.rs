@@ -65,12 +65,17 @@ fn depth(sql: &str) -> usize {
         }
     }
     let mut open: Vec<Level> = Vec::new();
-    let mut level = Level::default();
-    for token in tokens(sql).unwrap_or_default() {
+    let (mut level, mut previous, mut open_betweens) = (Level::default(), "", 0);
+    for token in tokens(sql).unwrap_or_default().into_iter().filter(|token| token.kind != TokenKind::Comment) {
         let text = &sql[token.start..token.end];
+        let before = std::mem::replace(&mut previous, text);
+        let is_name = token.kind == TokenKind::Keyword && (before == "." || before.eq_ignore_ascii_case("as"));
+        open_betweens += usize::from(!is_name && text.eq_ignore_ascii_case("between"));
         let is = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
-        if !matches!(token.kind, TokenKind::Keyword | TokenKind::Symbol) {
+        if is_name || !matches!(token.kind, TokenKind::Keyword | TokenKind::Symbol) {
             continue;
+        } else if open_betweens > 0 && is(&["and"]) {
+            open_betweens -= 1;
         } else if is(&["(", "[", "case"]) {
             open.push(std::mem::take(&mut level));
             if open.len() > MAX_DEPTH {

@@ -31,6 +31,10 @@ pub struct Token {
 /// Splits text into tokens, unless it has a lexical error such as an open quote.
 pub fn tokens(sql: &str) -> Option<Vec<Token>> {
     use ast::Token as T;
+    // The library makes a slice from a null pointer when there is no token, and white space has none.
+    if sql.bytes().all(|byte| byte.is_ascii_whitespace() || byte == 0x0b) {
+        return Some(Vec::new());
+    }
     let scanned = pg_query::scan_tokens(sql).ok()?;
     let convert = |token: &ast::ScanToken| {
         let kind = match T::try_from(token.token) {

@@ -9,7 +9,10 @@ use std::{
 
 use anyhow::Context;
 use futures::StreamExt;
-use k8s_openapi::api::core::v1::{ConfigMap, Secret};
+use k8s_openapi::api::{
+    coordination::v1::Lease,
+    core::v1::{ConfigMap, Secret},
+};
 use kube::{
     Api, Client, ResourceExt,
     runtime::watcher::{self, Event},
@@ -26,6 +29,8 @@ use crate::shared::Shared;
 
 /// How often the index is read outright. A watch can fall silent, and only an answer proves that nothing is newer.
 const CONFIRM: Duration = Duration::from_secs(1);
+/// A leader renews its Lease more often than this.
+const LEADER_SILENCE: Duration = Duration::from_secs(8);
 const PATIENCE: Duration = Duration::from_secs(5);
 pub(super) const RETRY: Duration = Duration::from_millis(500);
 
@@ -33,6 +38,9 @@ struct Follower {
     shared: Arc<Shared>,
     config_maps: Api<ConfigMap>,
     secrets: Api<Secret>,
+    leases: Api<Lease>,
+    /// The version of the leader's Lease, and when it was first seen.
+    leader: (Option<String>, Instant),
     /// By the name of their ConfigMap.
     shards: HashMap<String, Vec<u8>>,
     /// The content of each credentials Secret, and the key that it was read from.
@@ -54,6 +62,8 @@ pub(crate) async fn follow_cluster(
         shared: shared.clone(),
         config_maps: Api::namespaced(client.clone(), &namespace),
         secrets: Api::namespaced(client.clone(), &namespace),
+        leases: Api::namespaced(client.clone(), &namespace),
+        leader: (None, Instant::now()),
         shards: HashMap::new(),
         slots: HashMap::new(),
         decoder: Decoder::default(),
@@ -125,7 +135,7 @@ impl Follower {
             Index::parse(config_map.data.as_ref().and_then(|data| data.get(INDEX_KEY)).map_or("", String::as_str))?;
         let current = *self.serial.borrow();
         if index.serial <= current {
-            if is_read && index.serial == current {
+            if is_read && index.serial == current && self.has_leader().await? {
                 self.shared.confirm();
             }
             return Ok(());
@@ -158,6 +168,25 @@ impl Follower {
             self.last_failure = None;
             Ok(())
         })
+    }
+
+    /// An index is known to be the newest only while an operator is there to replace it.
+    async fn has_leader(&mut self) -> kube::Result<bool> {
+        let found = self
+            .leases
+            .list(&kube::api::ListParams::default().fields(&format!("metadata.name={}", bundle::LEADER_LEASE)))
+            .await?;
+        let held = found.items.into_iter().find(|lease| {
+            lease
+                .spec
+                .as_ref()
+                .is_some_and(|spec| spec.holder_identity.as_ref().is_some_and(|holder| !holder.is_empty()))
+        });
+        let version = held.and_then(|lease| lease.resource_version());
+        if version != self.leader.0 {
+            self.leader = (version, Instant::now());
+        }
+        Ok(self.leader.0.is_some() && self.leader.1.elapsed() < LEADER_SILENCE)
     }
 
     fn complain(&mut self, why: String) {

@@ -10,7 +10,10 @@ use super::{
     records::Attempt,
     relay::{Answer, Audience, Expectation},
 };
-use crate::error::{Error, Flow, error};
+use crate::{
+    decisions::Made,
+    error::{Error, Flow, error},
+};
 
 /// How many bytes of text one session may keep prepared.
 const STATEMENT_BYTES: usize = 64 << 20;
@@ -103,7 +106,9 @@ impl Session {
             return Ok(Err(no_statement(&name)));
         };
         let mut inner = self.attempt(earlier.text.clone());
-        let target = match Box::pin(self.plan_one(&mut inner, &earlier.types, Some(&earlier))).await? {
+        let planned = Box::pin(self.plan_one(&mut inner, &earlier.types, Some(&earlier))).await?;
+        attempt.decisions = inner.decisions;
+        let target = match planned {
             Ok(target) if target.statement.info.command == Command::Query => target,
             Ok(_) => return Ok(Err(error("0A000", "EXECUTE of anything but a query is not supported by Rowgate"))),
             Err(refusal) => return Ok(Err(refusal)),
@@ -115,7 +120,7 @@ impl Session {
             &target.statement.sql,
             Expectation::about(Answer::Parsed, Audience::Proxy, &target),
         )?);
-        (attempt.decisions, attempt.source) = (inner.decisions, Some(target));
+        attempt.source = Some(target);
         Ok(Ok(plan.statement.executing(key)))
     }
 
@@ -139,7 +144,7 @@ impl Session {
                 attempt.source =
                     self.portals.get(&*name).map(|cursor| cursor.executes.as_ref().unwrap_or(&cursor.plan).clone());
                 attempt.source.iter().for_each(|source| self.settings.note_changes(&source.statement.info.changes));
-                self.check_portal(&name, "cursor").await?
+                self.check_portal(&name, "cursor", &mut attempt.decisions).await?
             }
             Command::Deallocate { name: Some(name) } if !self.statements.contains_key(&*encoding.encode(name)) => {
                 Err(no_statement(name.as_bytes()))
@@ -192,12 +197,17 @@ impl Session {
     }
 
     /// Closes a cursor or a portal whose secured relations are no longer what they were.
-    pub(super) async fn check_portal(&mut self, name: &[u8], called: &str) -> Flow<Result<(), Error>> {
+    pub(super) async fn check_portal(
+        &mut self,
+        name: &[u8],
+        called: &str,
+        decisions: &mut Vec<Made>,
+    ) -> Flow<Result<(), Error>> {
         let missing = || error("34000", format!("{called} \"{}\" does not exist", String::from_utf8_lossy(name)));
         if !self.portals.contains_key(name) {
             return Ok(Err(missing()));
         }
-        if self.is_still_allowed(name)? {
+        if self.is_still_allowed(name, decisions)? {
             return Ok(Ok(()));
         }
         self.portals

@@ -227,9 +227,11 @@ impl Session {
         }
         if self.portals.get(name).is_none_or(|portal| portal.turn != self.turn + 1) && !self.is_skipping {
             let has_room = self.shared.audit.has_room() || Box::pin(self.shared.audit.wait_for_room()).await.is_ok();
-            if let Err(refusal) =
-                if has_room { Box::pin(self.check_portal(name, "portal")).await? } else { Err(audit_stalled()) }
-            {
+            if let Err(refusal) = if has_room {
+                Box::pin(self.check_portal(name, "portal", &mut Vec::new())).await?
+            } else {
+                Err(audit_stalled())
+            } {
                 return self.refuse(refusal, None, false);
             }
         }

@@ -211,6 +211,8 @@ impl Session {
         });
         self.shared.cancels.forget(&self.cancel.0);
         let patience = Duration::from_secs(1);
+        // After a fault on the way from the backend, nobody knows what it has still to say.
+        let is_in_step = !matches!(&end, End::Fatal(why) if !matches!(why.sqlstate, "57P01" | "25P03" | "08P01"));
         if let End::Fatal(why) = end {
             write::refusal(&mut self.client.output, "FATAL", self.settings.encoding, &why);
             let _ = tokio::time::timeout(patience, self.client.flush()).await;
@@ -218,7 +220,7 @@ impl Session {
         match &mut self.lease {
             // Closing the connection would not stop a statement that is still computing.
             Some(lease) if was_running => lease.backend.cancel.send().await,
-            Some(lease) if !self.is_unsynced && self.settings.changed.is_empty() => {
+            Some(lease) if is_in_step && !self.is_unsynced && self.settings.changed.is_empty() => {
                 lease.backend.query(&housekeeping::abandon());
                 self.expected.push_back(Expectation::own_query());
                 self.has_failed = false;

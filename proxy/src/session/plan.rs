@@ -14,7 +14,7 @@ use rowgate_rewrite::{Request, Rewritten, SearchPath, Statement, UpstreamSql};
 
 use super::{Session, records::Attempt};
 use crate::{
-    decisions::Decisions,
+    decisions::{Decisions, Made},
     error::{End, Error, Flow, audit_stalled, error, fatal, upstream_unavailable},
     shared::Snapshot,
     upstream::fingerprint,
@@ -215,12 +215,14 @@ impl Session {
     }
 
     /// Whether an open portal shows what its statement would show now.
-    pub(super) fn is_still_allowed(&mut self, name: &[u8]) -> Flow<bool> {
+    pub(super) fn is_still_allowed(&mut self, name: &[u8], decisions: &mut Vec<Made>) -> Flow<bool> {
         let Some(portal) = self.portals.get(name) else { return Ok(true) };
         for plan in [Some(portal.plan.clone()), portal.executes.clone()].into_iter().flatten() {
             // The names in it were resolved when it was opened, and a later `search_path` does not change them.
             let path = std::mem::replace(&mut self.settings.path, plan.path.clone());
-            let now = self.plan(&mut self.attempt(plan.text.clone()), &plan.types, Some(&plan));
+            let mut attempt = self.attempt(plan.text.clone());
+            let now = self.plan(&mut attempt, &plan.types, Some(&plan));
+            decisions.append(&mut attempt.decisions);
             if Arc::ptr_eq(&self.settings.path, &plan.path) {
                 self.settings.path = path;
             }

@@ -246,6 +246,7 @@ impl Session {
             self.portals.get_mut(failed.name.as_ref()?).filter(|_| failed.answer == Answer::Bound)?.attempt.take()
         });
         if matches!(failed.audience, Audience::Vital) {
+            self.lease = None;
             return Err(End::Fatal(self.vital_error(body)));
         }
         self.report_error(&failed, attempt, body)?;
@@ -256,6 +257,10 @@ impl Session {
     }
 
     fn undo(&mut self, expectation: Expectation) -> Flow {
+        // PostgreSQL may still have an older portal of this name, of which the session now knows nothing.
+        if let Some(name) = expectation.name.as_ref().filter(|_| expectation.answer == Answer::Bound) {
+            self.portals.remove(name);
+        }
         if expectation.answer == Answer::Parsed {
             self.backend()?.unnamed = None;
         }

@@ -1,7 +1,7 @@
 //! Errors and notices on their way from the backend to the client.
 
 use rowgate_audit::Status;
-use rowgate_rewrite::{Message, Statement};
+use rowgate_rewrite::{Command, Message, Statement};
 
 use super::{
     Session,
@@ -30,6 +30,21 @@ impl Session {
             position: field(b'P').and_then(|position| position.parse().ok()),
         };
         let before = message.message.clone();
+        // Upstream a statement is named after its SQL.
+        if let Some((start, _)) =
+            message.message.split_once(" \"rowgate_").filter(|(start, _)| start.ends_with("prepared statement"))
+        {
+            let executed = plan.and_then(|plan| match &plan.statement.info.command {
+                Command::Execute { name } => Some(name.clone()),
+                _ => self
+                    .statements
+                    .iter()
+                    .find(|(_, own)| own.plan.id == plan.id)
+                    .map(|(name, _)| encoding.decode_lossily(name)),
+            });
+            let rest = message.message[start.len() + 2..].split_once('"').map_or("", |(_, rest)| rest);
+            message.message = format!("{start} \"{}\"{rest}", executed.unwrap_or_default());
+        }
         let is_denied = match plan {
             Some(plan) => plan.statement.translate(&plan.access.schema, &plan.text, &mut message),
             None => Statement::translate_stray(&mut message),

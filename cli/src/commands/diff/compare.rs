@@ -47,11 +47,14 @@ impl Change {
 struct Assume<'a> {
     access: &'a Access,
     shows_most: &'a dyn Fn(&str) -> bool,
+    /// A policy that fires whatever else is assumed.
+    fired: Option<&'a str>,
 }
 
 impl Decider for Assume<'_> {
     fn decide(&mut self, _: usize, rule: &Rule) -> Outcome {
         match (rule.policy.kind, (self.shows_most)(&rule.policy.name)) {
+            _ if self.fired == Some(&rule.policy.name) => Outcome::Fired,
             (_, false) => Outcome::Failed,
             (PolicyType::ColumnAllow, true) if self.access.schema.source.access_mode == AccessMode::PolicyRequired => {
                 Outcome::Fired
@@ -84,7 +87,8 @@ impl<'a> Comparer<'a> {
             [None, None] => return Vec::new(),
             [Some(old), None] => return vec![Change::new("loses data source", &old.schema.source.name, false)],
             [None, Some(new)] => {
-                let gained = tables(&new, &|_| true).into_keys().map(|name| Change::new("gains table", &name, true));
+                let gained =
+                    tables(&new, &|_| true, None).into_keys().map(|name| Change::new("gains table", &name, true));
                 return [Change::new("gains data source", &new.schema.source.name, true)]
                     .into_iter()
                     .chain(gained)
@@ -132,8 +136,8 @@ fn decisions(engine: &Engine, access: &Access) -> BTreeSet<(String, String)> {
 }
 
 /// By upstream name, so that a new alias is no change.
-fn tables(access: &Access, shows_most: &dyn Fn(&str) -> bool) -> BTreeMap<String, Arc<Table>> {
-    let tables = access.schema.tables(&mut Assume { access, shows_most }).into_iter();
+fn tables(access: &Access, shows_most: &dyn Fn(&str) -> bool, fired: Option<&str>) -> BTreeMap<String, Arc<Table>> {
+    let tables = access.schema.tables(&mut Assume { access, shows_most, fired }).into_iter();
     tables.map(|table| (format!("{}.{}", table.relation.schema, table.relation.name), table)).collect()
 }
 
@@ -172,15 +176,30 @@ fn changes(old: &Access, new: &Access, same: &BTreeSet<String>) -> Vec<Change> {
             move |name: &str| if same.contains(name) { most != (odd.is_some_and(|odd| odd == name)) } else { changed }
         };
         found.extend(
-            compare_tables(&tables(old, &assume(false)), &tables(new, &assume(true)))
+            compare_tables(&tables(old, &assume(false), None), &tables(new, &assume(true), None))
                 .into_iter()
                 .filter(|change| change.widens),
         );
         found.extend(
-            compare_tables(&tables(old, &assume(true)), &tables(new, &assume(false)))
+            compare_tables(&tables(old, &assume(true), None), &tables(new, &assume(false), None))
                 .into_iter()
                 .filter(|change| !change.widens),
         );
+    }
+    // A mask that wins by firing, or an allow beside another, can show more than any of those.
+    let can_reveal = |rule: &&Rule| {
+        rule.function.is_some() && matches!(rule.policy.kind, PolicyType::ColumnMask | PolicyType::ColumnAllow)
+    };
+    for (name, most) in new
+        .schema
+        .rules
+        .iter()
+        .filter(can_reveal)
+        .flat_map(|rule| [true, false].map(|most| (rule.policy.name.as_str(), most)))
+    {
+        let before = tables(old, &|other| most && same.contains(other), same.get(name).map(String::as_str));
+        let after = tables(new, &|other| most || !same.contains(other), Some(name));
+        found.extend(compare_tables(&before, &after).into_iter().filter(|change| change.widens));
     }
     found.into_iter().collect()
 }

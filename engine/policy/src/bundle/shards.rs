@@ -27,6 +27,8 @@ pub const COMPONENT_LABEL: &str = "rowgate.io/component";
 /// The annotations of a proxy's Lease: the serial that it enforces, and where its peers reach it.
 pub const SERIAL_ANNOTATION: &str = "rowgate.io/serial";
 pub const ADDRESS_ANNOTATION: &str = "rowgate.io/address";
+/// The Lease that the leading operator holds.
+pub const LEADER_LEASE: &str = "rowgate-operator";
 /// How many Secrets hold the credentials. RBAC lists them by name, so the number is fixed.
 pub const CREDENTIAL_SLOTS: usize = 8;
 

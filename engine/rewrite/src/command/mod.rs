@@ -4,6 +4,7 @@ use rowgate_sql::{Node, NodeEnum, TokenKind, ast, build, deparse};
 
 use crate::{
     Command, Decide, Refusal, Request,
+    guard::printing,
     lexed::Lexed,
     refusal::Result,
     render::{PREPARED, Renderer, Template},
@@ -151,6 +152,7 @@ impl Walker<'_> {
                 Refusal::new("42501", "permission denied for EXPLAIN").hint("This data source does not allow EXPLAIN.")
             );
         }
+        printing::check_explain(&explain.options)?;
         // It would list the upstream's settings.
         explain
             .options
@@ -169,6 +171,7 @@ impl Walker<'_> {
         if copy.is_program || !copy.filename.is_empty() || !self.copies_to_client() {
             return Err(Refusal::write("COPY TO a file or a program"));
         }
+        printing::check_copy(&copy.options)?;
         if let Some(mut table) = copy.relation.take() {
             // As in PostgreSQL, `COPY table` leaves out inheritance children. Partitions are the table's own rows.
             table.inh = self.is_partitioned(&table);

@@ -53,7 +53,7 @@ impl Walker<'_> {
                 };
                 self.info.changes.push(setting);
                 // `SET TIME ZONE` also takes an interval, which only the grammar can carry.
-                if !is_zone {
+                if !is_zone || !matches!(set.args[..], [Node { node: Some(NodeEnum::TypeCast(_)) }]) {
                     return Ok(Send::Instead(format!("SET {local}{} = {}", setting.upstream, quote_literal(&value))));
                 }
             }

@@ -2,5 +2,6 @@
 
 pub(crate) mod functions;
 pub(crate) mod operators;
+pub(crate) mod printing;
 pub(crate) mod relations;
 pub(crate) mod types;

@@ -93,6 +93,8 @@ impl Walker<'_> {
                 self.instances[source].fenced = true;
             }
         }
+        // From `a = b` and a safe `b = c`, PostgreSQL derives `a = c`, and may run that in the scan of any table.
+        self.fence_everything |= guards.is_empty() && clause != Clause::Having && is_equality(condition);
         if !guards.is_empty() {
             *condition = build::when(build::and(guards), std::mem::take(condition));
         }
@@ -123,6 +125,14 @@ fn is_subquery_test(condition: &Node) -> bool {
             matches!(&inner.node, Some(NodeEnum::SubLink(link)) if link.sub_link_type() == ast::SubLinkType::ExistsSublink)
         }),
         _ => false,
+    }
+}
+
+fn is_equality(condition: &Node) -> bool {
+    match &condition.node {
+        Some(NodeEnum::AExpr(operation)) => build::as_names(&operation.name).last() == Some(&"="),
+        Some(NodeEnum::SubLink(link)) => link.sub_link_type() == ast::SubLinkType::AnySublink,
+        _ => has_equality(condition),
     }
 }
 

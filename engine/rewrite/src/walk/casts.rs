@@ -49,15 +49,7 @@ impl<'a> Walker<'a> {
     /// Checks a type's name and puts the upstream's in its place.
     fn type_name(&mut self, name: &mut ast::TypeName) -> Result<&'a Type> {
         let found = self.find_type(name, false)?;
-        if !name
-            .typmods
-            .iter()
-            .all(|modifier| build::as_constant(modifier).is_some() || super::naming::bare_name(modifier).is_some())
-        {
-            return Err(
-                Refusal::new("42601", "type modifiers must be simple constants or identifiers").at(name.location)
-            );
-        }
+        crate::guard::printing::check_modifiers(name, found.oid < oid::FIRST_USER)?;
         let element = if name.array_bounds.is_empty() { Some(found) } else { self.schema.catalog.type_of(found.inner) };
         match element {
             // The catalog shows privileges as text, since reading an `aclitem` tells whether a role exists.
@@ -138,8 +130,9 @@ impl<'a> Walker<'a> {
             }
             facts.risky |= can_exist;
         }
-        // A constant is converted before any row is read, unless a domain's check has to run.
-        let is_early = to.oid == base && (is_constant || facts.is_untyped());
+        // A constant is converted before any row is read, unless a domain's check has to run or the locale has a say.
+        let is_early = to.oid == base
+            && if is_constant { base != oid::MONEY || is_untyped } else { is_untyped && name.typmods.is_empty() };
         let is_total =
             to.oid == base && name.typmods.is_empty() && facts.ty.is_some_and(|from| self.always_converts(from, base));
         Ok(Facts { ty: Some(base), risky: facts.risky || !is_early && !is_total, ..facts })

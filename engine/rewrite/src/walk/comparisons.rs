@@ -49,15 +49,19 @@ impl Walker<'_> {
     pub(super) fn are_comparable(&self, left: &Facts, right: &Facts) -> bool {
         let (Some(a), Some(b)) = (left.ty, right.ty) else { return false };
         let (a, b) = (if left.is_untyped() { b } else { a }, if right.is_untyped() { a } else { b });
-        // Whatever type such a parameter has, only these two could be narrowed to meet it.
+        // Whatever type such a parameter has, only with these could one side be narrowed.
         let inferred = |own: Oid, other: Oid| {
-            if own == INFERRED && !matches!(other, oid::NUMERIC | oid::INT8) { other } else { own }
+            if own == INFERRED && !matches!(other, oid::NUMERIC | oid::INT8 | oid::FLOAT4 | oid::FLOAT8 | oid::OID) {
+                other
+            } else {
+                own
+            }
         };
         let (a, b) = (inferred(a, b), inferred(b, a));
         let both = |family: &[Oid]| family.contains(&a) && family.contains(&b);
         // A numeric can be too large for a float, and a bigint for an oid. A constant one fails before any row is read.
         let narrows = |from: &Facts, own: Oid, to: Oid| {
-            (from.varies || !self.parameter_uses.is_empty())
+            (from.varies || from.risky || !from.gates.is_empty() || !self.parameter_uses.is_empty())
                 && (own == oid::NUMERIC && FLOATS.contains(&to) || own == oid::INT8 && to == oid::OID)
         };
         let numbers = [a, b].iter().all(|ty| is_number(*ty) || *ty == oid::OID);
@@ -158,6 +162,10 @@ impl Walker<'_> {
         if compares {
             let varies = left.varies || rights.iter().any(|right| right.varies);
             facts.risky |= !rights.iter().all(|right| self.are_comparable(&left, right));
+            // The items of a list are brought to one type too.
+            let widest = rights.iter().find(|item| item.ty.is_some_and(|ty| FLOATS.contains(&ty) || ty == oid::OID));
+            facts.risky |= widest
+                .is_some_and(|widest| !rights.iter().chain([&left]).all(|item| self.are_comparable(widest, item)));
             for (node, side) in [(left_node, &mut left)].into_iter().chain(others.iter_mut().zip(&mut rights)) {
                 // A subquery would run twice, which only an equality, with its index, is worth.
                 let is_cheap = symbol == "=" || !matches!(node.node, Some(NodeEnum::SubLink(_)));

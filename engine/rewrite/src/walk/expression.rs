@@ -8,7 +8,7 @@ use rowgate_sql::{
 };
 
 use super::{Facts, Place, Walker, comparisons::is_comparison};
-use crate::{Refusal, refusal::Result};
+use crate::{Refusal, guard::printing::quote_in_place, refusal::Result};
 
 impl Walker<'_> {
     pub(crate) fn expression(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
@@ -62,11 +62,23 @@ impl Walker<'_> {
             N::FuncCall(_) => self.call(node)?,
             N::TypeCast(_) => self.cast(node, place)?,
             N::SqlvalueFunction(_) => self.keyword(node),
-            N::AExpr(operation) => self.operation(operation)?,
+            N::AExpr(operation) => {
+                let is_like = build::as_names(&operation.name).last().is_some_and(|symbol| symbol.contains("~~"));
+                let facts = self.operation(operation)?;
+                // The planner tries a pattern on a column's most common values, hidden ones too, even through a fence.
+                if is_like && facts.risky && !facts.sources.is_empty() && !self.in_system_view {
+                    let args = vec![std::mem::take(node)];
+                    *node = build::node(N::CoalesceExpr(Box::new(ast::CoalesceExpr { args, ..Default::default() })));
+                }
+                facts
+            }
             N::SubLink(link) => self.sublink(link, false)?,
             N::BoolExpr(logic) => {
                 let ast::BoolExpr { args, xpr: _, boolop: _, location: _ } = &mut **logic;
-                boolean(self.all(args, Place::Value)?)
+                let mut facts = self.all(args, Place::Value)?;
+                // Up front, a gate would raise an error that an earlier operand was there to prevent.
+                facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
+                boolean(facts)
             }
             N::NullTest(test) => {
                 let ast::NullTest { arg, xpr: _, nulltesttype: _, argisrow: _, location: _ } = &mut **test;
@@ -123,10 +135,13 @@ impl Walker<'_> {
             N::CollateClause(collate) => {
                 let ast::CollateClause { arg, collname, location } = &mut **collate;
                 self.guard_collation(collname, *location)?;
+                // Two collations that meet outside a subquery make a plain comparison fail, on the first row that it sees.
+                self.fence_everything |= self.blocks.len() > 1;
                 risky(self.optional([arg], Place::Value)?)
             }
             N::NamedArgExpr(argument) => {
-                let ast::NamedArgExpr { arg, xpr: _, name: _, argnumber: _, location: _ } = &mut **argument;
+                let ast::NamedArgExpr { arg, name, xpr: _, argnumber: _, location: _ } = &mut **argument;
+                quote_in_place(name);
                 self.optional([arg], Place::Value)?
             }
             N::GroupingFunc(grouping) => {
@@ -166,11 +181,12 @@ impl Walker<'_> {
             order_clause,
             start_offset,
             end_offset,
-            name: _,
+            name,
             refname: _,
             frame_options: _,
             location: _,
         } = window;
+        quote_in_place(name);
         self.hazards += 1;
         self.all(partition_clause, Place::Value)?;
         self.all(order_clause, Place::Value)?;

@@ -9,7 +9,7 @@ use super::{
     naming::column_name,
     scope::{Column, Entry, Shape},
 };
-use crate::{Refusal, refusal::Result};
+use crate::{Refusal, guard::printing::quote_in_place, refusal::Result};
 
 impl Walker<'_> {
     pub(super) fn range(&mut self, item: &mut Node) -> Result<()> {
@@ -215,6 +215,7 @@ impl Walker<'_> {
                 ..Entry::default()
             });
         }
+        join_using_alias.iter_mut().for_each(|using| quote_in_place(&mut using.aliasname));
         if alias.is_some() {
             self.block().entries[start..].iter_mut().for_each(|entry| entry.name.clear());
         }
@@ -262,7 +263,7 @@ impl Walker<'_> {
             facts.absorb(Facts { risky: other.risky || !comparable, ..other });
             if facts.risky {
                 self.hazards += 1;
-                self.fence(&facts.sources);
+                self.fence_statement();
             }
             shape.columns.push(Column { name: name.clone(), facts, instance: None });
         }

@@ -92,7 +92,24 @@ impl Walker<'_> {
     }
 
     pub(super) fn group_by_dependents(&mut self, group: &mut Vec<Node>) {
+        // A column that a grouping set names must stay out of the other sets, where it is to be NULL.
+        let (mut sets, mut named): (Vec<&Node>, _) = (group.iter().collect(), Vec::new());
+        while let Some(item) = sets.pop() {
+            match &item.node {
+                Some(NodeEnum::GroupingSet(set)) => sets.extend(&set.content),
+                Some(NodeEnum::RowExpr(row)) => sets.extend(&row.args),
+                _ => named.extend(self.own_column(item)),
+            }
+        }
         for (instance, name, through_text) in std::mem::take(&mut self.block().dependents) {
+            let entry =
+                self.blocks.iter().flat_map(|block| &block.entries).find(|entry| entry.instance == Some(instance));
+            if entry
+                .and_then(|entry| entry.shape.columns.iter().position(|own| own.name == name))
+                .is_some_and(|at| named.contains(&(instance, at)))
+            {
+                continue;
+            }
             let column = build::column(&[&self.instances[instance].alias, &name]);
             group.push(if through_text { build::cast(column, "text") } else { column });
         }

@@ -99,7 +99,7 @@ pub(super) struct Cte {
 }
 
 /// One reference to a column.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Read {
     /// The query level, and the entry at that level.
     pub depth: usize,

@@ -23,6 +23,15 @@ pub(crate) fn write_verb(statement: &NodeEnum) -> Option<&'static str> {
     }
 }
 
+/// PostgreSQL's own limit, without which nested stars would double the walk's work at each level.
+fn check_width(shape: &Shape) -> Result<()> {
+    if shape.columns.len() > 1664 {
+        Err(Refusal::new("54011", "target lists can have at most 1664 entries"))
+    } else {
+        Ok(())
+    }
+}
+
 impl Walker<'_> {
     /// `place` is where its columns go.
     pub(crate) fn subquery(&mut self, query: &mut Node, place: Place) -> Result<Shape> {
@@ -128,6 +137,7 @@ impl Walker<'_> {
     fn targets(&mut self, targets: &mut [Node], place: Place) -> Result<Shape> {
         let mut shape = Shape::default();
         for target in targets {
+            check_width(&shape)?;
             let Some(NodeEnum::ResTarget(target)) = &mut target.node else {
                 return Err(Refusal::unsupported("this select list"));
             };
@@ -158,7 +168,7 @@ impl Walker<'_> {
             }
             shape.columns.push(Column { name: written, facts, instance: None });
         }
-        Ok(shape)
+        check_width(&shape).map(|()| shape)
     }
 
     fn sort_item(&mut self, item: &mut Node, shape: &Shape, place: Place) -> Result<()> {
@@ -290,7 +300,9 @@ impl Walker<'_> {
             shape.columns.extend(added.into_iter().map(|name| Column { name, facts: facts.clone(), instance: None }));
             self.fence_if_exposed(mark, hazards);
             self.ctes.extend((!with.recursive).then(|| declare(&cte.ctename)));
-            let reads = self.reads[mark..].to_vec();
+            let mut reads = self.reads[mark..].to_vec();
+            reads.sort_unstable();
+            reads.dedup();
             self.ctes[first + at] =
                 Cte { name: cte.ctename.clone(), shape: Some(shape), can_fail: self.hazards != hazards, reads };
         }
