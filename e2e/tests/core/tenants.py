@@ -11,6 +11,7 @@ CREATE TABLE items (id integer PRIMARY KEY, org text, code text);
 INSERT INTO items SELECT i, (ARRAY['globex', 'acme'])[i % 2 + 1], 'raw' || i FROM generate_series(1, 6) i;
 CREATE FUNCTION gate() RETURNS void LANGUAGE sql AS 'SELECT pg_advisory_xact_lock_shared(1)';
 CREATE FUNCTION backend() RETURNS integer LANGUAGE sql AS 'SELECT pg_backend_pid()';
+CREATE FUNCTION encrypted() RETURNS boolean LANGUAGE sql AS 'SELECT ssl FROM pg_stat_get_activity(pg_backend_pid())';
 CREATE FUNCTION upstream_setting(text) RETURNS text LANGUAGE sql AS 'SELECT current_setting($1)';
 """
 IDS = "SELECT id FROM items ORDER BY id"
@@ -20,7 +21,7 @@ ENDLESS = "SELECT repeat('x', 1000), generate_series(1, 2000000)"
 
 
 def tenant_manifests(database, **source):
-    allowed = ["public.gate", "public.backend", "public.upstream_setting"]
+    allowed = ["public.gate", "public.backend", "public.encrypted", "public.upstream_setting"]
     return flatten(
         [
             data_source(database, allowedFunctions=allowed, **source),

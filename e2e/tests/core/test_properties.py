@@ -1,7 +1,6 @@
 """Seeded properties. ROWGATE_SEEDS=100 runs more seeds than the default."""
 
 import os
-import re
 from random import Random
 
 import pytest
@@ -64,21 +63,27 @@ LITERALS = [
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_cache_never_mistakes_one_literal_for_another(worlds, world_proxies, seed):
-    """Statements of one shape share a cache entry, and the mirror has no cache to be wrong with."""
+def test_the_cached_and_the_uncached_rewrite_agree(worlds, world_proxies, make_proxy, seed):
+    """Statements of one shape share a cache entry, whatever their literals."""
     rng = Random(seed)
-    proxy = world_proxies[0]
-    hits = proxy.metric("rewrite_cache_total", result="hit")
-    with proxy.wire() as wire, worlds.mirror_session() as mirror:
-        for _ in range(600):
+    cached = world_proxies[0]
+    uncached = make_proxy(worlds.manifests(worlds.hostile), flags=["--rewrite-cache-size", "0"])
+    hits = cached.metric("rewrite_cache_total", result="hit")
+    with cached.wire() as first, uncached.wire() as second, worlds.mirror_session() as mirror:
+        for _ in range(400):
             sql = rng.choice(SHAPES).format(*rng.choices(LITERALS, k=2))
-            reply, expected = wire.simple(sql), mirror.simple(sql)
+            reply = first.simple(sql)
             assert traces(reply, sql) == [], sql
-            if expected.error:
-                assert reply.error, sql
-            elif not re.search(r"\d'?::regclass", sql):
-                assert observed(reply, sql) == observed(expected, sql), sql
-    assert proxy.metric("rewrite_cache_total", result="hit") > hits
+            assert observed(reply, sql) == observed(second.simple(sql), sql), sql
+            # Rowgate looks names up by itself, and is more lenient than PostgreSQL about their types.
+            if "regclass" not in sql:
+                expected = mirror.simple(sql)
+                assert (reply.sqlstate, sorted(map(str, reply.rows))) == (
+                    expected.sqlstate,
+                    sorted(map(str, expected.rows)),
+                ), sql
+    assert cached.metric("rewrite_cache_total", result="hit") > hits
+    assert uncached.metric("rewrite_cache_total", result="hit") == 0
 
 
 def visible_cells(wire):

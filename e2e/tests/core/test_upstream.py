@@ -1,5 +1,7 @@
 """How the proxy logs in to the upstream, follows its schema, and outlives it."""
 
+from contextlib import nullcontext
+
 import pytest
 
 from harness.manifests import find, secret, target
@@ -24,8 +26,7 @@ def database():
             f"CREATE ROLE {name} LOGIN PASSWORD '{READER_PASSWORD}' IN ROLE pg_read_all_data;"
             for name in ("by_md5", "by_password", "by_trust")
         )
-        encrypted = """CREATE VIEW encrypted AS SELECT ssl FROM pg_stat_get_activity(pg_backend_pid());"""
-        yield server.create_database(f"{SQL} {encrypted} SET password_encryption = md5; {''.join(logins)}")
+        yield server.create_database(f"{SQL} SET password_encryption = md5; {''.join(logins)}")
 
 
 def attempt(proxy, sql=IDS):
@@ -61,7 +62,7 @@ def with_tls(database, mode, ca, **upstream):
 )
 def test_ssl_modes(database, make_proxy, mode, encrypted):
     ca = database.server.certificate.ca if mode.startswith("verify") else None
-    assert attempt(make_proxy(with_tls(database, mode, ca)), "TABLE encrypted") == [[encrypted]]
+    assert attempt(make_proxy(with_tls(database, mode, ca)), "SELECT encrypted()") == [[encrypted]]
 
 
 @pytest.mark.parametrize("mode", ["require", "verify-ca", "verify-full"])
@@ -154,16 +155,29 @@ def test_explicit_names_pin_the_catalog_and_a_glob_follows_the_upstream(make_dat
     assert attempt(unsynced, first) == [["1", "acme", "masked"]]
 
 
+NEW_CODE = """
+CREATE FUNCTION upper(integer) {0};
+CREATE FUNCTION fresh(anyelement) {0};
+CREATE FUNCTION plus(boolean, boolean) {0};
+CREATE OPERATOR + (LEFTARG = boolean, RIGHTARG = boolean, FUNCTION = plus);
+""".format("RETURNS text LANGUAGE sql AS 'SELECT max(code) FROM public.items'")
+
+
 def test_a_function_created_since_the_last_sync_cannot_be_called(make_database, make_proxy):
     database = make_database(SQL)
     proxy = make_proxy(tenant_manifests(database))
-    body = "RETURNS text LANGUAGE sql AS 'SELECT max(code) FROM public.items'"
-    database.execute(f"""
-        CREATE FUNCTION upper(integer) {body}; CREATE FUNCTION fresh(anyelement) {body};
-        CREATE FUNCTION plus(boolean, boolean) {body};
-        CREATE OPERATOR + (LEFTARG = boolean, RIGHTARG = boolean, FUNCTION = plus)
-    """)
-    for sql in ("upper(1)", "fresh(1)", "(1).fresh", "i.fresh FROM items i", "true + true"):
+    database.execute(NEW_CODE)
+    errors = [attempt(proxy, f"SELECT {sql}") for sql in ("upper(1)", "fresh(1)", "i.fresh FROM items i")]
+    assert [error["C"] for error in errors] == ["42883", "42883", "42703"]
+
+
+@pytest.mark.parametrize("when", ["before-sync", "after-sync"])
+def test_new_code_cannot_be_reached_without_a_call(make_database, make_proxy, when):
+    database = make_database(SQL)
+    proxy = make_proxy(tenant_manifests(database, syncInterval="1s" if when == "after-sync" else "1h"))
+    with proxy.reloading() if when == "after-sync" else nullcontext():
+        database.execute(NEW_CODE)
+    for sql in ("(1).fresh", "true + true"):
         assert "raw" not in str(attempt(proxy, f"SELECT {sql}")), sql
 
 
