@@ -63,6 +63,8 @@ fn link() -> wasmtime::Result<InstancePre<Host>> {
             u32::from(memory.is_none_or(|memory| memory.write(&mut caller, at as usize, &nanoseconds).is_err()))
         },
     )?;
+    // It only seeds hashing and `Math.random`, and a decision should not depend on chance.
+    linker.func_wrap("wasi_snapshot_preview1", "random_get", |_: u32, _: u32| 0u32)?;
     linker.define_unknown_imports_as_traps(&module)?;
     linker.instantiate_pre(&module)
 }

@@ -36,9 +36,9 @@ async fn open(shared: Arc<Shared>, socket: TcpStream, peer: SocketAddr) -> Optio
         () = async { shared.draining.cancelled().await; tokio::time::sleep(Duration::from_secs(1)).await } => return None,
     };
     let (mut client, startup) = match opening {
-        Opening::Cancel { key, was_forwarded, connection } => {
+        Opening::Cancel { key, was_forwarded, mut connection } => {
             shared.cancels.handle(key, was_forwarded).await;
-            drop(connection);
+            connection.shut_down().await;
             return None;
         }
         Opening::Refused(mut client, why) => return refuse(&mut client, &why).await,
@@ -73,6 +73,7 @@ async fn open(shared: Arc<Shared>, socket: TcpStream, peer: SocketAddr) -> Optio
 async fn refuse<T>(client: &mut Connection, why: &Error) -> Option<T> {
     write::refusal(&mut client.output, "FATAL", Encoding::Utf8, why);
     let _ = tokio::time::timeout(Duration::from_secs(1), client.flush()).await;
+    client.shut_down().await;
     None
 }
 

@@ -164,6 +164,12 @@ impl Session {
             self.flush_client().await?;
             self.client.rest();
             self.turn += 1;
+            // More may have come in while the backend was answering.
+            if self.client.header().is_some_and(|(_, length)| {
+                length <= self.client.input.len() || length > self.shared.limits.message_bytes + 5
+            }) {
+                continue;
+            }
 
             let in_transaction = self.status != IDLE || self.is_unsynced || self.is_skipping && self.lease.is_some();
             let holds_backend = self.lease.is_some();
@@ -216,6 +222,7 @@ impl Session {
         if let End::Fatal(why) = end {
             write::refusal(&mut self.client.output, "FATAL", self.settings.encoding, &why);
             let _ = tokio::time::timeout(patience, self.client.flush()).await;
+            self.client.shut_down().await;
         }
         match &mut self.lease {
             // Closing the connection would not stop a statement that is still computing.

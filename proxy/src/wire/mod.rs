@@ -122,6 +122,15 @@ impl Connection {
         poll_fn(|context| self.poll_flush(context)).await
     }
 
+    /// Says goodbye, which a TLS client waits to hear.
+    pub async fn shut_down(&mut self) {
+        let _ = tokio::time::timeout(
+            std::time::Duration::from_secs(1),
+            tokio::io::AsyncWriteExt::shutdown(&mut self.stream),
+        )
+        .await;
+    }
+
     /// Gives back buffers that a large message has grown.
     pub fn rest(&mut self) {
         if self.appetite > SMALL && self.input.is_empty() {

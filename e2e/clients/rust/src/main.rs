@@ -42,6 +42,7 @@ fn variable(name: &str) -> Result<String> {
     env::var(name).with_context(|| format!("{name} is not set"))
 }
 
+#[allow(deprecated, reason = "the workspace builds rustls with ring alone")]
 fn tls() -> Result<MakeRustlsConnect> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(variable("PGSSLROOTCERT")?)?)?;

@@ -167,12 +167,24 @@ impl<'a> Peers<'a> {
                 a.source == source.name && (a.subject == Subject::All || a.subject == assignment.subject)
             };
             other.decision.is_none()
-                && other.assignments.iter().filter(reaches).any(|a| rank(other, a) < rank(policy, assignment))
+                && other
+                    .assignments
+                    .iter()
+                    .filter(reaches)
+                    .any(|a| other.kind == PolicyType::ColumnDeny || rank(other, a) < rank(policy, assignment))
                 && other.name != policy.name
                 && policy.targets.iter().all(|own| other.targets.iter().any(|theirs| includes(theirs, own)))
         };
-        let winner =
-            (policy.kind == PolicyType::ColumnMask).then(|| self.on(policy.kind, tables().next()?).find(beats))??;
+        let winner = (policy.kind == PolicyType::ColumnMask).then(|| {
+            let table = tables().next()?;
+            self.on(PolicyType::ColumnDeny, table).chain(self.on(policy.kind, table)).find(beats)
+        })??;
+        if winner.kind == PolicyType::ColumnDeny {
+            return Some(format!(
+                "this mask can never win: Policy {:?} denies the same columns. Remove one of them",
+                winner.name
+            ));
+        }
         Some(format!(
             "this mask can never win: Policy {:?} masks the same columns first. Lower this priority",
             winner.name

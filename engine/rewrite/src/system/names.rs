@@ -100,6 +100,7 @@ impl Walker<'_> {
     }
 
     fn by_name(&mut self, reg: Reg) -> String {
+        self.info.personal |= reg == Reg::Role;
         let listing = self.listing();
         let catalog = &self.schema.catalog;
         let known: Vec<(Oid, &str, &str)> = match reg {
@@ -123,6 +124,7 @@ impl Walker<'_> {
             }
             Reg::Namespace => listing.schemas.iter().map(|(id, name)| (*id, "", name.as_str())).collect(),
             Reg::Proc => listing.functions.iter().map(borrowed).collect(),
+            Reg::Role => vec![(10, "", self.request.username)],
             _ => Vec::new(),
         };
         let spellings = |name: &str| [quote_identifier(name), format!("\"{}\"", name.replace('"', "\"\""))];

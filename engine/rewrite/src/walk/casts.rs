@@ -60,6 +60,10 @@ impl<'a> Walker<'a> {
                 ]);
                 return self.find_type(name, false);
             }
+            // With its schema the deparser would print it as `char`, which has a length of one.
+            Some(element) if element.oid == oid::BPCHAR && name.typmods.is_empty() => {
+                name.names = build::names(&["bpchar"])
+            }
             Some(element) if element.schema != "pg_catalog" || name.names.len() > 2 => {
                 name.names = build::names(&[&element.schema, &element.name])
             }

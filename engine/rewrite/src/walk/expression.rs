@@ -16,6 +16,7 @@ impl Walker<'_> {
         self.hazards += usize::from(facts.risky || !facts.gates.is_empty());
         if let Some(reg) = facts.reg.take().filter(|_| place != Place::Identifier) {
             self.show_name(node, reg, place);
+            self.names_shown += 1;
             (facts.ty, facts.risky) = (None, true);
         }
         Ok(facts)

@@ -140,6 +140,7 @@ pub(crate) struct Walker<'a> {
     sublinks: usize,
     gates: usize,
     entries: usize,
+    names_shown: usize,
     fence_everything: bool,
     parameter_uses: HashMap<i32, usize>,
 }
@@ -171,6 +172,7 @@ impl<'a> Walker<'a> {
             sublinks: 0,
             gates: 0,
             entries: 0,
+            names_shown: 0,
             fence_everything: false,
             parameter_uses: lexed.parameter_uses(),
         }

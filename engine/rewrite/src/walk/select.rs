@@ -197,7 +197,12 @@ impl Walker<'_> {
         recursive: Option<usize>,
     ) -> Result<Shape> {
         let place = if place == Place::Output { Place::Value } else { place };
+        let names_shown = self.names_shown;
         let left = self.select(left, place, None)?;
+        // Beside a column of identifiers, a `regclass` is one too.
+        let has_identifiers =
+            self.names_shown == names_shown && left.columns.iter().any(|column| column.facts.ty == Some(oid::OID));
+        let place = if has_identifiers { Place::Identifier } else { place };
         if let Some(cte) = recursive {
             // The recursive term reads rows that have already come out, which have the types of the first term.
             let settled = |facts: &Facts| Facts { ty: facts.ty, varies: true, ..Facts::default() };
