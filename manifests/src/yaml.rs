@@ -21,6 +21,7 @@ enum Node {
 pub fn parse(text: &str) -> Result<Vec<Tree>, (usize, String)> {
     let mut options = serde_saphyr::Options::default();
     options.with_snippet = false;
+    options.alias_limits.max_total_replayed_events = 20_000 + 4 * text.len();
     // The defaults suit small files. Limits on depth and on aliases, which can multiply a file, stay.
     if let Some(budget) = &mut options.budget {
         let size = 1_000_000 + 16 * text.len();

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use futures::{FutureExt, StreamExt};
+use futures::{FutureExt, StreamExt, future::OptionFuture};
 use rowgate_catalog::Discovery;
 use rowgate_policy::Compiler;
 use rowgate_telemetry::metrics::labels;
@@ -57,7 +57,7 @@ async fn reconcile_until_stopped(context: &Context, statuses: &Statuses, stop: &
         let mut has_time = false;
         tokio::select! {
             Some(change) = events.next() => is_due |= absorb(&mut world, change),
-            Some(()) = async { Some(leader.as_ref()?.discovery.changed().await) } => is_due = true,
+            Some(()) = OptionFuture::from(leader.as_ref().map(|leader| leader.discovery.changed())) => is_due = true,
             _ = chores.tick() => has_time = true,
             () = stop.cancelled() => {
                 if let Some(leader) = &mut leader {

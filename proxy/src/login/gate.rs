@@ -36,9 +36,12 @@ pub(super) struct Identity {
     files: [Vec<u8>; 2],
 }
 
+/// When the files were last looked at, and what they held.
+type Checked = (Instant, Arc<Identity>);
+
 pub(crate) struct Gate {
     pub requires_tls: bool,
-    tls: Option<((PathBuf, PathBuf), Mutex<(Instant, Arc<Identity>)>)>,
+    tls: Option<((PathBuf, PathBuf), Mutex<Checked>)>,
     lobby: Semaphore,
     /// How many sessions there are in all, and for each user.
     seats: Mutex<(usize, HashMap<String, usize>)>,

@@ -134,7 +134,10 @@ impl Session {
             Command::Savepoint if self.settings.is_in_own_transaction => {
                 Err(error("25P01", "SAVEPOINT can only be used in transaction blocks"))
             }
-            Command::End | Command::Savepoint => Ok(self.settings.note_transaction_control()),
+            Command::End | Command::Savepoint => {
+                self.settings.note_transaction_control();
+                Ok(())
+            }
             Command::Declare { name, hold } => {
                 self.is_pinned |= hold;
                 self.has_room_for_portal(&encoding.encode(name))

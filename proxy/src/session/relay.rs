@@ -172,7 +172,10 @@ impl Session {
         let is_for_client = matches!(front.audience, Audience::Client);
         let is_last = match (kind, front.answer) {
             (b'E', _) => return self.fail(body),
-            (b'N', _) => return Ok(self.notice(body)),
+            (b'N', _) => {
+                self.notice(body);
+                return Ok(());
+            }
             (b'S', _) => {
                 let mut fields = Fields(body);
                 let (name, value) = (String::from_utf8_lossy(fields.string()?).into_owned(), fields.string()?.to_vec());
