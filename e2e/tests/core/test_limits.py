@@ -48,7 +48,6 @@ NESTINGS = {
     "sum": lambda n: f"SELECT id{' + 0' * n} FROM items WHERE id = 1",
     "condition": lambda n: f"SELECT id FROM items WHERE id{' + 0' * n} = 1",
     "keywords as names": lambda n: f"SELECT 1{' + t.or' * n} FROM (SELECT 0 AS or) t",
-    "ranges": lambda n: f"SELECT 1 WHERE true{' BETWEEN false AND true IS TRUE' * n}",
     "casts": lambda n: f"SELECT 1{'::int' * n}",
     "signs": lambda n: f"SELECT {'+ ' * n}1",
     "negations": lambda n: f"SELECT 1 WHERE {'NOT NOT ' * n}true",
@@ -69,6 +68,12 @@ def test_nesting_never_overflows_the_stack(proxy, shape):
             reply = wire.exchange(m.parse(NESTINGS[shape](depth)), m.SYNC)
             assert reply.status == "I"
             assert reply.sqlstate in (None, "54001") or "memory exhausted" in reply.error["M"]
+
+
+def test_a_chain_of_ranges_counts_as_nesting(proxy):
+    """Only the refusal is tried, because PostgreSQL doubles its work with each link of a chain that gets through."""
+    with proxy.wire() as wire:
+        assert wire.simple(f"SELECT true{' BETWEEN false AND true IS TRUE' * 100_000}").sqlstate == "54001"
 
 
 @pytest.mark.parametrize("step", ["SELECT *, * FROM {0}", "SELECT 1 FROM {0} x, {0} y"])
