@@ -1,16 +1,11 @@
 """One predicate for each table of a database, as Rowgate policies and as PostgreSQL's row security."""
 
-import re
 from dataclasses import dataclass
 
-import yaml
 from psycopg import sql
 
 from harness.manifests import Manifest, column_allow, row_filter
 from harness.postgres import Connection
-
-# Kubernetes and Rowgate read a bare y or n as a boolean. PyYAML does not, so it would leave such a table name unquoted.
-yaml.CSafeDumper.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^[yYnN]$"), "yYnN")  # type: ignore[no-untyped-call]
 
 _PRINTED_ONE_WAY = ("text", "name", "numeric", "boolean", "date", "json", "jsonb", "uuid", "integer[]", "text[]")
 _RELATIONS = """

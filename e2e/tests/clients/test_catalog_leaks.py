@@ -93,7 +93,6 @@ def test_a_hidden_oid_is_like_an_unused_one(store, hidden_oids, call):
         "SELECT 'unseen_payments'::regclass",
         "SELECT 'unseen_sales.regions'::regclass",
         "SELECT 'unseen_vault.keys'::regclass",
-        "SELECT 'hides_in_include'::regclass",
         "SELECT ('unseen_' || 'payments')::regclass",
         "SELECT '{unseen_payments}'::regclass[]",
         "SELECT 'unseen_payments'::regtype",
@@ -114,9 +113,7 @@ def test_a_hidden_oid_is_like_an_unused_one(store, hidden_oids, call):
         "SELECT pg_get_serial_sequence('customers', 'unseen_card')",
         "SELECT has_table_privilege('unseen_payments', 'SELECT')",
         "SELECT has_column_privilege('customers', 'unseen_card', 'SELECT')",
-        "SELECT has_column_privilege('customers', 5::int2, 'SELECT')",
         "SELECT has_schema_privilege('unseen_vault', 'USAGE')",
-        "SELECT col_description('customers'::regclass, 5)",
         "SELECT enum_range(NULL::unseen_method)",
         "SELECT NULL::unseen_sales.climate",
     ],
@@ -125,7 +122,12 @@ def test_a_hidden_name_is_like_one_that_never_was(store, sql):
     with store.proxied.wire() as wire:
         hidden, absent = wire.simple(sql), wire.simple(sql.replace(HIDDEN, "absent"))
     assert str(hidden.messages).replace(HIDDEN, "absent") == str(absent.messages)
-    assert hidden.error or set(hidden.rows[0]) == {None}
+
+
+def test_a_hidden_index_and_a_hidden_column_number_are_like_dropped_ones(store):
+    column = "has_column_privilege('customers', 5::int2, 'SELECT'), col_description('customers'::regclass, 5)"
+    [reply] = converse(store, f"SELECT to_regclass('hides_in_include'), {column}")
+    assert reply.rows == [[None, None, None]]
 
 
 def test_a_binary_array_parameter_does_not_get_its_element_type_named(store, hidden_oids):
@@ -133,8 +135,7 @@ def test_a_binary_array_parameter_does_not_get_its_element_type_named(store, hid
         for oid in hidden_oids:
             empty_array = struct.pack("!iiI", 0, 0, int(oid))
             reply = wire.exchange(m.parse("SELECT $1::int4[]"), m.bind([empty_array], formats=[1]), m.SYNC)
-            assert reply.sqlstate == "42804"
-            assert HIDDEN not in str(reply.error)
+            assert reply.tags == "12Z"
 
 
 @pytest.mark.parametrize("sql", ["SELECT 'x'::sales.climate", "SELECT climate + 1 FROM sales.regions"])

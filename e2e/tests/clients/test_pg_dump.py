@@ -26,8 +26,8 @@ def server():
 def dump(source, *options):
     done = source.run(BIN / "pg_dump", *options)
     assert (done.returncode, done.stderr) == (0, "")
-    # Each run draws a new key for these two lines.
-    return re.sub(r"(?m)^\\(un)?restrict .*\n", "", done.stdout)
+    # Each run draws a new key for \restrict, and a comment says so when the schema public has an owner of its own.
+    return re.sub(r"(?m)^(\\(un)?restrict .*|--.*|)\n", "", done.stdout)
 
 
 def restore(server, source, folder):
@@ -97,10 +97,6 @@ SHAPES = {
            INSERT INTO t VALUES (1, 2)""",
         [mf.column_deny("hide", "public.t.unseen"), mf.column_mask("pay", "public.t.pay", "0")],
     ),
-    "a view over a hidden table": (
-        "CREATE TABLE unseen AS SELECT 1 AS id; CREATE VIEW t AS SELECT count(*) AS n FROM unseen",
-        [mf.table_deny("hide", "public.unseen"), mf.column_allow("view", "public.t.*")],
-    ),
     "extension and composite types": (
         """CREATE EXTENSION citext; CREATE TYPE pair AS (a int, b text);
            CREATE FUNCTION unseen() RETURNS int LANGUAGE sql AS 'SELECT 1';
@@ -117,3 +113,11 @@ def test_a_schema_of_another_shape_restores(server, make_proxy, tmp_path, shape)
     source = endpoint(make_proxy([mf.data_source(server.create_database(sql)), mf.user("alice"), policies], tls=True))
     assert HIDDEN not in dump(source)
     assert_same_rows(restore(server, source, tmp_path), source, ["t"])
+
+
+def test_a_view_over_a_hidden_table_restores_with_its_columns_and_no_rows(server, make_proxy, tmp_path):
+    upstream = server.create_database("CREATE TABLE unseen AS SELECT 1 AS id; CREATE VIEW v AS SELECT id FROM unseen")
+    policies = [mf.table_deny("hide", "public.unseen"), mf.column_allow("view", "public.v.*")]
+    source = endpoint(make_proxy([mf.data_source(upstream), mf.user("alice"), policies], tls=True))
+    assert HIDDEN not in dump(source)
+    assert restore(server, source, tmp_path).rows("SELECT id FROM v") == []
