@@ -48,11 +48,12 @@ def test_a_column_denied_for_one_statement_is_gone_from_all_of_it(shop_db, make_
             "SELECT id FROM customers WHERE ssn LIKE '900%'",
             "SELECT id FROM customers c ORDER BY c.ssn",
             "SELECT (SELECT max(ssn) FROM customers)",
-            "WITH c AS (SELECT * FROM customers) SELECT ssn FROM c",
             "SELECT 1 FROM customers a JOIN customers b USING (ssn)",
             "COPY customers (ssn) TO STDOUT",
         ):
             assert wire.run(sql, protocol).sqlstate == "42501", sql
+        # The star has left the column out, so the CTE never had it.
+        assert wire.run("WITH c AS (SELECT * FROM customers) SELECT ssn FROM c", protocol).sqlstate == "42703"
         assert wire.run("SELECT no_such_column FROM customers", protocol).sqlstate == "42703"
 
 
