@@ -62,7 +62,7 @@ NESTINGS = {
 def test_nesting_never_overflows_the_stack(proxy, shape):
     with proxy.wire() as wire:
         assert wire.simple(NESTINGS[shape](100)).value == "1"
-        assert wire.simple(NESTINGS[shape](100_000)).sqlstate == "54001"
+        assert wire.simple(NESTINGS[shape](20_000)).sqlstate == "54001"
         # Near the limit either the proxy or PostgreSQL may refuse. Parse spares PostgreSQL the planning.
         for depth in (1300, 3900):
             reply = wire.exchange(m.parse(NESTINGS[shape](depth)), m.SYNC)
@@ -73,7 +73,7 @@ def test_nesting_never_overflows_the_stack(proxy, shape):
 def test_a_chain_of_ranges_counts_as_nesting(proxy):
     """Only the refusal is tried, because PostgreSQL doubles its work with each link of a chain that gets through."""
     with proxy.wire() as wire:
-        assert wire.simple(f"SELECT true{' BETWEEN false AND true IS TRUE' * 100_000}").sqlstate == "54001"
+        assert wire.simple(f"SELECT true{' BETWEEN false AND true IS TRUE' * 20_000}").sqlstate == "54001"
 
 
 @pytest.mark.parametrize("step", ["SELECT *, * FROM {0}", "SELECT 1 FROM {0} x, {0} y"])

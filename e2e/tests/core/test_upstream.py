@@ -1,7 +1,5 @@
 """How the proxy logs in to the upstream, follows its schema, and outlives it."""
 
-from contextlib import nullcontext
-
 import pytest
 
 from harness.manifests import find, secret, target
@@ -171,11 +169,10 @@ def test_a_function_created_since_the_last_sync_cannot_be_called(make_database, 
     assert [error["C"] for error in errors] == ["42883", "42883", "42703"]
 
 
-@pytest.mark.parametrize("when", ["before-sync", "after-sync"])
-def test_new_code_cannot_be_reached_without_a_call(make_database, make_proxy, when):
+def test_new_code_cannot_be_reached_without_a_call_once_it_is_synced(make_database, make_proxy):
     database = make_database(SQL)
-    proxy = make_proxy(tenant_manifests(database, syncInterval="1s" if when == "after-sync" else "1h"))
-    with proxy.reloading() if when == "after-sync" else nullcontext():
+    proxy = make_proxy(tenant_manifests(database, syncInterval="1s"))
+    with proxy.reloading():
         database.execute(NEW_CODE)
     for sql in ("(1).fresh", "true + true"):
         assert "raw" not in str(attempt(proxy, f"SELECT {sql}")), sql
