@@ -26,8 +26,8 @@ def server():
 def dump(source, *options):
     done = source.run(BIN / "pg_dump", *options)
     assert (done.returncode, done.stderr) == (0, "")
-    # Each run draws a new key for \restrict, and a comment says so when the schema public has an owner of its own.
-    return re.sub(r"(?m)^(\\(un)?restrict .*|--.*|)\n", "", done.stdout)
+    # Each run draws a new key for these two lines.
+    return re.sub(r"(?m)^\\(un)?restrict .*\n", "", done.stdout)
 
 
 def restore(server, source, folder):

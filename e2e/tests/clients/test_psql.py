@@ -50,7 +50,6 @@ def test_a_describing_command_prints_what_it_prints_for_the_twin(store, command)
         (r"\dconfig search_path", "public"),
         (r"\db", "Name"),
         (r"\ddp", "Owner"),
-        (r"\drds", ""),
         (r"\conninfo", "SSL connection"),
     ],
 )

@@ -16,7 +16,14 @@ WRITES = [
     "NOTIFY channel",
     "DO 'BEGIN END'",
 ]
-UNSUPPORTED = ["LISTEN channel", "PREPARE TRANSACTION 'a'", "VACUUM orders", "CHECKPOINT", "LOAD 'plpgsql'"]
+UNSUPPORTED = [
+    "LISTEN channel",
+    "SET LOCAL TimeZone TO DEFAULT",
+    "PREPARE TRANSACTION 'a'",
+    "VACUUM orders",
+    "CHECKPOINT",
+    "LOAD 'plpgsql'",
+]
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_savepoints_nest_and_reuse_names(store, protocol):
         (["BEGIN", "SET {name} = '{value}'", "COMMIT"], True),
         (["BEGIN", "SET {name} = '{value}'", "ROLLBACK"], False),
         (["BEGIN", "SET LOCAL {name} = '{value}'", "SHOW {name}", "COMMIT"], False),
-        (["BEGIN", "SET {name} = '{value}'", "SET LOCAL {name} TO DEFAULT", "SHOW {name}", "COMMIT"], True),
+        (["BEGIN", "SET {name} = '{value}'", "SET LOCAL {name} = 'UTC'", "SHOW {name}", "COMMIT"], True),
         (["SELECT set_config('{name}', '{value}', false)"], True),
         (["BEGIN", "SELECT pg_catalog.set_config('{name}', '{value}', true)", "SHOW {name}", "COMMIT"], False),
     ],
