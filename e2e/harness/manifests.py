@@ -114,7 +114,7 @@ class _Dumper(yaml.CSafeDumper):
     """Also quotes `y` and `n`, which Kubernetes and Rowgate read as booleans."""
 
 
-_Dumper.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^[yYnN]$"), list("yYnN"))  # type: ignore[no-untyped-call]
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^[yYnN]$"), list("yYnN"))
 
 
 def dump(manifests: Iterable[Any]) -> str:
