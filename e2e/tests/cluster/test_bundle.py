@@ -72,13 +72,17 @@ def test_a_bundle_larger_than_a_configmap(fleet):
     assert fleet.start_proxy().rows("SELECT count(*) FROM orders") == [(100,)]
 
 
+def core_shard(release):
+    return f"{INDEX}-{release.index()['shards']['core'][0]}"
+
+
 def delete_a_shard(release):
-    release.delete("ConfigMap", min(shards(release)))
+    release.delete("ConfigMap", core_shard(release))
 
 
 def replace_a_shard(release):
     forged = base64.b64encode(gzip.compress(b"{}")).decode()
-    stored = release.get("ConfigMap", min(shards(release))) | {"binaryData": {"shard": forged}}
+    stored = release.get("ConfigMap", core_shard(release)) | {"binaryData": {"shard": forged}}
     release.kubectl("replace", "--force", "-f", "-", stdin=json.dumps(stored), check=False)
 
 

@@ -120,7 +120,8 @@ def test_a_proxy_is_ready_only_with_a_bundle(install, shop_db):
     assert login_error(proxy, sslmode="disable")
     release.start_operator()
     proxy.wait_for()
-    # The first bundle that a proxy serves is complete, so a rollout never sends clients to an empty one.
+    release.operators[0].wait_metric("live_proxies", 1)
+    release.wait_all_ready()
     assert proxy.rows(ORGS, sslmode="disable") == [("acme",)]
 
 

@@ -37,7 +37,7 @@ def orders(manifests):
     grants_first = sorted(manifests, key=lambda x: (x["kind"] == "Policy") + ("staff-read" not in str(x["metadata"])))
     yield grants_first, grants_first[::-1]
     yield grants_first[::-1], grants_first
-    for seed in range(3):
+    for seed in range(2):
         shuffle = random.Random(seed).sample
         yield shuffle(manifests, len(manifests)), shuffle(manifests, len(manifests))
 

@@ -61,12 +61,12 @@ def test_an_edit_touches_no_other_status(fleet):
 
 def test_a_fresh_edit_goes_ahead_of_a_backlog(fleet):
     crowd = {"name": "shop-passwords", "key": "alice"}
-    fleet.apply([m.resource("User", f"user-{n}", passwordSecretRef=crowd, roles=["crowd"]) for n in range(200)])
+    fleet.apply([m.resource("User", f"user-{n}", passwordSecretRef=crowd, roles=["crowd"]) for n in range(500)])
     operator = fleet.operators[0]
-    fleet.wait_broken("User", "user-199")
+    fleet.wait_broken("User", "user-499")
     operator.wait_metric("status_backlog", 0)
 
-    # One new role mends 200 users at once. The order of the writes is read from etcd's revisions.
+    # One new role mends 500 users at once. The order of the writes is read from etcd's revisions.
     fleet.apply(m.role("crowd"))
     wait_until(lambda: operator.metric("status_backlog") > 50, "a backlog")
     fleet.edit("Policy", "mask-ssn", maskExpression="'hidden'")
