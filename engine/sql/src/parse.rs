@@ -26,7 +26,12 @@ impl SyntaxError {
     pub(crate) fn new(message: String, position: Option<usize>) -> Self {
         // The parser's library does not pass on the SQLSTATE, and these are the grammar's other ones.
         let sqlstate = match message.as_str() {
-            m if m.starts_with("stack depth limit") || m.starts_with("memory exhausted") => "54001",
+            m if ["stack depth limit", "memory exhausted", "parse tree is nested"]
+                .iter()
+                .any(|start| m.starts_with(start)) =>
+            {
+                "54001"
+            }
             m if m.contains(" at or near ") || m.starts_with("LIMIT #") => "42601",
             m if m.starts_with("invalid byte sequence") => "22021",
             "invalid Unicode escape" if position.is_some() => "22025",

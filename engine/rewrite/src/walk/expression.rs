@@ -8,7 +8,15 @@ use rowgate_sql::{
 };
 
 use super::{Facts, Place, Walker, comparisons::is_comparison};
-use crate::{Refusal, guard::printing::quote_in_place, refusal::Result};
+use crate::{
+    Refusal,
+    guard::{
+        functions::{AsField, as_field},
+        printing::quote_in_place,
+    },
+    lexed::RESERVED,
+    refusal::Result,
+};
 
 impl Walker<'_> {
     pub(crate) fn expression(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
@@ -206,6 +214,13 @@ impl Walker<'_> {
                 Some(NodeEnum::AIndices(indices)) => {
                     let ast::AIndices { lidx, uidx, is_slice: _ } = &mut **indices;
                     facts.absorb(self.optional([lidx, uidx], Place::Value)?);
+                }
+                // Under another name PostgreSQL says of it exactly what it says of any field that is not there.
+                Some(NodeEnum::String(field))
+                    if !self.in_system_view && as_field(self.schema, &field.sval) == AsField::Hidden =>
+                {
+                    let absent = format!("{RESERVED}absent{}_", self.info.renamed.len());
+                    self.info.renamed.push((absent.clone(), std::mem::replace(&mut field.sval, absent)));
                 }
                 Some(NodeEnum::String(field)) => {
                     let missing = Refusal::new(
