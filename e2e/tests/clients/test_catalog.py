@@ -81,13 +81,13 @@ def test_information_schema(store, view, schema_column):
         "SELECT oid, nspname, obj_description(oid) FROM pg_namespace WHERE nspname !~ '^pg_t' ORDER BY 1",
         f"""SELECT oid, oid::regclass, relnamespace::regnamespace, relkind, relhasindex, relchecks, relrowsecurity,
                    pg_table_is_visible(oid), obj_description(oid), obj_description(oid, 'pg_class')
-            FROM pg_class WHERE oid {OUR_RELATIONS} ORDER BY 1""",
+            FROM pg_class WHERE oid {OUR_RELATIONS} ORDER BY relname""",
         f"""SELECT attrelid::regclass, attname, attnum, format_type(atttypid, atttypmod), attnotnull, atthasdef, attlen,
                    attcollation, attbyval, attalign, attstorage, col_description(attrelid, attnum)
             FROM pg_attribute WHERE attrelid {OUR_RELATIONS} AND attnum > 0 AND NOT attisdropped
-            ORDER BY attrelid, 3""",
+            ORDER BY attrelid::oid, 3""",
         f"""SELECT oid::regtype, typname, typtype, typelem, typarray, typinput, pg_type_is_visible(oid)
-            FROM pg_type WHERE typnamespace {OUR_SCHEMAS} ORDER BY oid""",
+            FROM pg_type WHERE typnamespace {OUR_SCHEMAS} ORDER BY typname""",
         "SELECT enumtypid::regtype, enumlabel FROM pg_enum ORDER BY oid",
         f"""SELECT conname, contype, conrelid::regclass, confrelid::regclass, conkey, pg_get_constraintdef(oid),
                    pg_get_constraintdef(oid, true), pg_get_expr(conbin, conrelid)
@@ -95,8 +95,8 @@ def test_information_schema(store, view, schema_column):
         f"""SELECT indexrelid::regclass, indkey, indisprimary, pg_get_indexdef(indexrelid),
                    pg_get_indexdef(indexrelid, 0, true), pg_get_indexdef(indexrelid, 1, true),
                    pg_get_expr(indpred, indrelid), pg_get_expr(indexprs, indrelid)
-            FROM pg_index WHERE indrelid {OUR_RELATIONS} ORDER BY indexrelid""",
-        "SELECT adrelid::regclass, adnum, pg_get_expr(adbin, adrelid) FROM pg_attrdef ORDER BY adrelid, adnum",
+            FROM pg_index WHERE indrelid {OUR_RELATIONS} ORDER BY indexrelid::oid""",
+        "SELECT adrelid::regclass, adnum, pg_get_expr(adbin, adrelid) FROM pg_attrdef ORDER BY pg_attrdef.oid",
         f"SELECT objsubid, description FROM pg_description WHERE objoid {OUR_RELATIONS} ORDER BY 1",
         f"SELECT schemaname, tablename, hasindexes FROM pg_tables WHERE schemaname {OURS} ORDER BY 1, 2",
         f"SELECT schemaname, viewname FROM pg_views WHERE schemaname {OURS}",

@@ -37,7 +37,7 @@ def test_an_empty_query(store, sql, protocol):
         ("BEGIN; SET search_path = sales; COMMIT; SELECT 1 / 0", 3, "22012", "I"),
         ("SELECT 1; BEGIN; SELECT 2", 3, None, "T"),
         ("BEGIN; TABLE nothing; ROLLBACK", 1, "42P01", "E"),
-        ("SELECT 1; COMMIT; SELECT 2", 3, None, "I"),
+        ("SELECT 1; BEGIN; COMMIT; SELECT 2", 4, None, "I"),
         ("SELECT 1; SAVEPOINT a", 1, "25P01", "I"),
         ("DECLARE c CURSOR FOR SELECT id FROM orders ORDER BY id; FETCH 2 FROM c", 2, None, "I"),
         ("PREPARE p AS SELECT 1; EXECUTE p; DEALLOCATE p", 3, None, "I"),

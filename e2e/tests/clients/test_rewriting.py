@@ -16,7 +16,7 @@ JOIN = "customers c JOIN orders o ON o.customer_id = c.id"
         f"SELECT c.id AS key, upper(name) FROM {JOIN} GROUP BY key HAVING email > 'c2' ORDER BY email",
         f"SELECT c.id, name, o.total FROM {JOIN} GROUP BY 1, o.id ORDER BY o.id",
         "SELECT * FROM customers GROUP BY id ORDER BY id",
-        "SELECT to_jsonb(c) FROM customers c GROUP BY c.id ORDER BY c.id",
+        "SELECT to_jsonb(c) FROM customers c GROUP BY c.id, c ORDER BY c.id",
         "SELECT name, (SELECT count(*) FROM orders WHERE org = c.org) FROM customers c GROUP BY id ORDER BY id",
         "SELECT name, rank() OVER (ORDER BY email) FROM customers GROUP BY id ORDER BY id",
         "SELECT b FROM customers AS c (a, b) GROUP BY a ORDER BY a",

@@ -14,7 +14,9 @@ ALICE = {"user": "alice", "database": "shop"}
 
 def greeting(endpoint, **startup):
     with endpoint.wire(**startup) as wire:
-        return wire.greeting.parameters
+        assert HIDDEN not in str(wire.greeting.parameters)
+        # PostgreSQL 18 reports search_path, and the proxy does not. docs/clients.md lists the difference.
+        return {name: value for name, value in wire.greeting.parameters.items() if name != "search_path"}
 
 
 def test_tls_is_verified_and_bound_to_the_login(store):

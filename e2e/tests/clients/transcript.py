@@ -37,6 +37,9 @@ def transcript(reply: Reply) -> list[tuple]:
         one = Reply([message])
         if message.tag == "T":
             lines.append(("T", [_column(column) for column in one.description]))
+        elif message.tag == "S" and "search_path" in one.parameters:
+            # PostgreSQL 18 reports this setting, and the proxy does not. docs/clients.md lists the difference.
+            continue
         elif message.tag in "EN":
             fields = one.error or one.notices[0]
             lines.append((message.tag, fields["S"], fields["C"], None if fields["C"] in _OWN_WORDS else fields["M"]))
