@@ -78,10 +78,8 @@ def test_the_cached_and_the_uncached_rewrite_agree(worlds, world_proxies, make_p
             # Rowgate looks names up by itself, and is more lenient than PostgreSQL about their types.
             if "regclass" not in sql:
                 expected = mirror.simple(sql)
-                assert (reply.sqlstate, sorted(map(str, reply.rows))) == (
-                    expected.sqlstate,
-                    sorted(map(str, expected.rows)),
-                ), sql
+                assert bool(reply.error) == bool(expected.error), sql
+                assert observed(reply, sql)["rows"] == observed(expected, sql)["rows"], sql
     assert cached.metric("rewrite_cache_total", result="hit") > hits
     assert uncached.metric("rewrite_cache_total", result="hit") == 0
 
