@@ -184,7 +184,10 @@ impl Session {
             }
             (b'A', _) => return Ok(()),
             (b'Z', Answer::Ready | Answer::Synced) => {
-                (self.status, self.is_unsynced) = (Fields(body).u8()?, false);
+                self.status = Fields(body).u8()?;
+                // Extended messages may have been sent behind this answer's query, and still need their Sync.
+                let mut later = self.expected.iter().skip(1);
+                self.is_unsynced = later.any(|next| !matches!(next.answer, Answer::Ready | Answer::Local(_)));
                 true
             }
             (b'1', Answer::Parsed)
