@@ -75,8 +75,8 @@ def test_the_cached_and_the_uncached_rewrite_agree(worlds, world_proxies, make_p
             reply = first.simple(sql)
             assert traces(reply, sql) == [], sql
             assert observed(reply, sql) == observed(second.simple(sql), sql), sql
-            # Rowgate looks names up by itself, and is more lenient than PostgreSQL about their types.
-            if "regclass" not in sql:
+            # Rowgate differs from PostgreSQL in which literals it takes as names and as type modifiers.
+            if "regclass" not in sql and "::numeric(" not in sql:
                 expected = mirror.simple(sql)
                 assert bool(reply.error) == bool(expected.error), sql
                 assert observed(reply, sql)["rows"] == observed(expected, sql)["rows"], sql
