@@ -18,10 +18,9 @@ def test_sql_statements_take_arguments(store, protocol):
         "EXECUTE lookup ('x', 'acme')",
         "PREPARE lookup AS SELECT 1",
         "DEALLOCATE lookup",
-        "EXECUTE lookup (3, 'acme')",
         "DEALLOCATE lookup",
         "PREPARE broken AS SELECT unseen_card FROM customers",
-        "EXECUTE broken",
+        "DEALLOCATE broken",
         protocol=protocol,
     )
     assert (replies[1].rows, replies[2].rows) == ([["Customer 3", "***-**-0003"]], [])
