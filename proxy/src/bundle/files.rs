@@ -85,7 +85,9 @@ impl Files {
                         read.map(|manifests| self.accept(manifests)).map_err(|problems| self.reject(&problems)).is_ok();
                     if let Some(manifests) = self.manifests.as_ref().filter(|_| is_current) {
                         discovery.follow(&manifests.resources, |_, _| None);
-                        discovery.settle(DISCOVERY_PATIENCE).await;
+                        // At the start no edit is held up, and the proxy should not be ready before it can serve.
+                        let is_first = self.shared.snapshot.load().is_none();
+                        discovery.settle(if is_first { 5 * DISCOVERY_PATIENCE } else { DISCOVERY_PATIENCE }).await;
                         is_current = block_in_place(|| self.compile(&discovery, true));
                     }
                     loaded = Some(stamps.clone());
