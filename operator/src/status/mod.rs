@@ -129,6 +129,10 @@ impl Statuses {
                 .get(&key.name)
                 .filter(|_| key.kind == Kind::DataSource)
                 .map(|upstream| upstream.attempt.clone());
+            // A new leader leaves a data source's status alone until it has read the upstream itself.
+            if upstream == Some(None) && tracked.intent.is_none() && tracked.seen.was_ready(meta) {
+                continue;
+            }
             let is_same = |known: &Intent| {
                 known.meta == *meta
                     && known.upstream == upstream
