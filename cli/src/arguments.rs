@@ -4,6 +4,8 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::*;
 
+const TEBIBYTE: usize = 1 << 40;
+
 /// Row, column and value security for PostgreSQL: a Kubernetes operator and a proxy.
 #[derive(Parser)]
 #[command(name = "rowgate", version, max_term_width = 110)]
@@ -13,7 +15,7 @@ use crate::commands::*;
 pub enum Command {
     Proxy(Box<serve::Proxy>),
     Operator(Box<serve::Operator>),
-    Crds(small::Crds),
+    Crds(crds::Crds),
     Check(check::Check),
     Explain(explain::Explain),
     Discover(discover::Discover),
@@ -21,8 +23,8 @@ pub enum Command {
     Diff(diff::Diff),
     Import(import::Import),
     Audit(Box<audit::Audit>),
-    Passwd(small::Passwd),
-    Completions(small::Completions),
+    Passwd(passwd::Passwd),
+    Completions(completions::Completions),
 }
 
 /// As `kubectl-rowgate` it is a kubectl plugin, and its help says so.
@@ -37,9 +39,14 @@ pub fn parse() -> Command {
 /// Reads a size such as `4096`, `64KiB` or `16MiB`.
 pub fn size(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let shift = [("", 0), ("B", 0), ("KiB", 10), ("MiB", 20), ("GiB", 30)].into_iter().find(|(name, _)| *name == unit);
-    let bytes = shift.zip(number.parse::<usize>().ok()).and_then(|((_, shift), number)| number.checked_mul(1 << shift));
-    bytes
-        .filter(|bytes| *bytes < 1 << 40)
-        .ok_or_else(|| format!("{text:?} is not a size. Write it like 4096, 64KiB or 16MiB"))
+    let invalid = || format!("{text:?} is not a size. Write it like 4096, 64KiB or 16MiB");
+    let scale: usize = match unit {
+        "" | "B" => 1,
+        "KiB" => 1 << 10,
+        "MiB" => 1 << 20,
+        "GiB" => 1 << 30,
+        _ => return Err(invalid()),
+    };
+    let number: usize = number.parse().map_err(|_| invalid())?;
+    number.checked_mul(scale).filter(|bytes| *bytes < TEBIBYTE).ok_or_else(invalid)
 }

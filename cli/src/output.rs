@@ -6,6 +6,17 @@ use std::{
     process::ExitCode,
 };
 
+use clap::ValueEnum;
+use rowgate_policy::SCAN_ALIAS;
+
+const WIDEST_COLUMN: usize = 200;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
 /// An error that is about the world and not about how the command was called. It exits with 1, and any other with 2.
 #[derive(Debug)]
 pub struct Finding(pub String);
@@ -62,6 +73,20 @@ pub fn plain(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
 }
 
+/// An expression without the qualifications that only PostgreSQL needs.
+pub fn readable(sql: &str) -> String {
+    let tidy = |code: &str| {
+        let code = code.replace(&format!("{SCAN_ALIAS}."), "").replace("pg_catalog.", "");
+        let mut parts = code.split("OPERATOR(");
+        parts.next().unwrap_or_default().to_owned() + &parts.map(|part| part.replacen(')', "", 1)).collect::<String>()
+    };
+    sql.split('\'')
+        .enumerate()
+        .map(|(at, part)| if at % 2 == 0 { tidy(part) } else { part.to_owned() })
+        .collect::<Vec<_>>()
+        .join("'")
+}
+
 /// Rows in aligned columns.
 pub fn table(rows: &[Vec<String>], indent: &str) -> String {
     let rows: Vec<Vec<String>> = rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect()).collect();
@@ -71,7 +96,7 @@ pub fn table(rows: &[Vec<String>], indent: &str) -> String {
             .map(|cell| cell.chars().count())
             .max()
             .unwrap_or_default()
-            .min(200)
+            .min(WIDEST_COLUMN)
     };
     let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or_default()).map(width).collect();
     let line =

@@ -11,8 +11,7 @@ use clap::{ArgGroup, Args};
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::input::Format;
-use crate::output::{self, Finding};
+use crate::output::{self, Finding, Format};
 
 /// Read the audit trail from a file or from the table.
 #[derive(Args)]
@@ -82,12 +81,17 @@ fn text<'a>(record: &'a Value, field: &str) -> &'a str {
 impl Audit {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
         let mut kept: VecDeque<String> = VecDeque::new();
-        let mut keep = |record: Value, line: &str| match self.limit {
-            _ if !self.matches(&record) => {}
-            None if self.output == Format::Json => output::print(format_args!("{line}\n")),
-            limit => {
-                kept.push_back(line.to_owned());
-                kept.drain(..kept.len().saturating_sub(limit.unwrap_or(usize::MAX)));
+        let mut keep = |record: Value, line: &str| {
+            if !self.matches(&record) {
+                return;
+            }
+            if self.limit.is_none() && self.output == Format::Json {
+                output::print(format_args!("{line}\n"));
+                return;
+            }
+            kept.push_back(line.to_owned());
+            if self.limit.is_some_and(|limit| kept.len() > limit) {
+                kept.pop_front();
             }
         };
         let mut unreadable = 0;
@@ -98,7 +102,9 @@ impl Audit {
             self.read_table(url, &mut keep).await?;
         }
         if self.output == Format::Json {
-            kept.iter().for_each(|line| output::print(format_args!("{line}\n")));
+            for line in &kept {
+                output::print(format_args!("{line}\n"));
+            }
         } else {
             let head = ["TIME", "TYPE", "USER", "SOURCE", "STATUS", "ROWS", "DETAIL"].map(str::to_owned).to_vec();
             let rows = kept.iter().map(|line| row(&serde_json::from_str(line).unwrap_or_default()));

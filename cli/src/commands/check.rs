@@ -6,8 +6,10 @@ use rowgate_policy::{Reason, Severity};
 use serde::Serialize;
 use serde_json::json;
 
-use super::input::{Format, Input};
-use crate::output::{self, Colour};
+use crate::{
+    input::{Input, Loaded},
+    output::{self, Colour, Format},
+};
 
 /// Report every error and warning in the resources, with file and line.
 #[derive(Args)]
@@ -41,54 +43,14 @@ struct Finding {
 
 impl Check {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
-        let mut sources = self.input.read().await?;
+        let mut loaded = self.input.read().await?;
         if !self.offline {
-            sources.discover(None).await;
+            loaded.discover(None).await;
         }
-        let (compiled, manifests) = (sources.compile(false), &sources.manifests);
-        let about = |key: &Key, field: &str, reason: Reason, message: &str| {
-            let (file, line) =
-                manifests.place(key, field).map(|(file, line)| (file.display().to_string(), line)).unzip();
-            Finding {
-                file,
-                line,
-                severity: reason.severity(),
-                kind: Some(key.kind),
-                name: Some(key.name.clone()),
-                reason,
-                message: message.to_owned(),
-            }
-        };
-        let mut findings: Vec<Finding> = manifests
-            .problems
-            .iter()
-            .map(|problem| Finding {
-                file: Some(problem.file.display().to_string()),
-                line: Some(problem.line),
-                severity: Severity::Error,
-                kind: problem.key.as_ref().map(|key| key.kind),
-                name: problem.key.as_ref().map(|key| key.name.clone()),
-                reason: Reason::Undecodable,
-                message: problem.message.clone(),
-            })
-            .collect();
-        for (key, report) in &compiled.reports {
-            findings.extend(
-                report.findings.iter().map(|finding| about(key, &finding.field, finding.reason, &finding.message)),
-            );
-        }
-        for (name, why) in &sources.unreachable {
-            let message = format!("{why}. Without the database, pass --offline or --catalog");
-            findings.push(about(
-                &Key::new(Kind::DataSource, name),
-                "spec.upstream",
-                Reason::UpstreamUnreachable,
-                &message,
-            ));
-        }
-        findings.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
+        let findings = findings(&loaded);
         let errors = findings.iter().filter(|finding| finding.severity == Severity::Error).count();
-        let (warnings, resources) = (findings.len() - errors, manifests.resources.objects.len());
+        let warnings = findings.len() - errors;
+        let resources = loaded.manifests.resources.objects.len();
         if resources == 0 && findings.is_empty() {
             return Err(output::Finding(
                 "there are no Rowgate resources there. Check --manifests or --namespace".into(),
@@ -98,7 +60,9 @@ impl Check {
         if self.output == Format::Json {
             output::print_json(&json!({"findings": findings, "errors": errors, "warnings": warnings}))?;
         } else {
-            findings.iter().for_each(|finding| output::print(finding.line() + "\n"));
+            for finding in &findings {
+                output::print(finding.line() + "\n");
+            }
             let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
             let summary =
                 format!("{}: {}, {}", count(resources, "resource"), count(errors, "error"), count(warnings, "warning"));
@@ -106,6 +70,47 @@ impl Check {
         }
         Ok(output::status(errors > 0 || self.strict && warnings > 0))
     }
+}
+
+/// What is wrong with the files, the resources and the upstreams, in order of place.
+fn findings(loaded: &Loaded) -> Vec<Finding> {
+    let compiled = loaded.compile(false);
+    let manifests = &loaded.manifests;
+    let about = |key: &Key, field: &str, reason: Reason, message: &str| {
+        let (file, line) = manifests.place(key, field).map(|(file, line)| (file.display().to_string(), line)).unzip();
+        Finding {
+            file,
+            line,
+            severity: reason.severity(),
+            kind: Some(key.kind),
+            name: Some(key.name.clone()),
+            reason,
+            message: message.to_owned(),
+        }
+    };
+    let mut findings: Vec<Finding> = manifests
+        .problems
+        .iter()
+        .map(|problem| Finding {
+            file: Some(problem.file.display().to_string()),
+            line: Some(problem.line),
+            severity: Severity::Error,
+            kind: problem.key.as_ref().map(|key| key.kind),
+            name: problem.key.as_ref().map(|key| key.name.clone()),
+            reason: Reason::Undecodable,
+            message: problem.message.clone(),
+        })
+        .collect();
+    for (key, report) in &compiled.reports {
+        findings
+            .extend(report.findings.iter().map(|finding| about(key, &finding.field, finding.reason, &finding.message)));
+    }
+    for (name, why) in &loaded.unreachable {
+        let message = format!("{why}. Without the database, pass --offline or --catalog");
+        findings.push(about(&Key::new(Kind::DataSource, name), "spec.upstream", Reason::UpstreamUnreachable, &message));
+    }
+    findings.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
+    findings
 }
 
 impl Finding {

@@ -2,11 +2,14 @@ use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, bail};
 use clap::Args;
-use rowgate_crds::Target;
+use rowgate_crds::{Drift, Target};
+use rowgate_policy::catalog::Catalog;
 use serde_json::json;
 
-use super::input::{Format, Input, SNAPSHOT_FORMAT, Snapshot, source_name};
-use crate::output::{self, Finding};
+use crate::{
+    input::{Input, SNAPSHOT_FORMAT, Snapshot, source_name},
+    output::{self, Finding, Format},
+};
 
 /// Print an explicit catalog list for a data source, and how its upstream has drifted from spec.catalog.
 #[derive(Args)]
@@ -29,14 +32,14 @@ pub struct Discover {
 
 impl Discover {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
-        let mut sources = self.input.read().await?;
-        sources.require_whole()?;
-        let name = source_name(&sources.manifests.resources, self.data_source.as_deref())?;
-        sources.discover(Some(&name)).await;
-        let Some(catalog) = sources.catalogs.get(&name) else {
+        let mut loaded = self.input.read().await?;
+        loaded.require_whole()?;
+        let name = source_name(&loaded.manifests.resources, self.data_source.as_deref())?;
+        loaded.discover(Some(&name)).await;
+        let Some(catalog) = loaded.catalogs.get(&name) else {
             bail!(Finding(format!(
                 "DataSource {name:?}: {}",
-                sources.unreachable.get(&name).map_or("it is inactive", String::as_str)
+                loaded.unreachable.get(&name).map_or("it is inactive", String::as_str)
             )));
         };
         if let Some(file) = &self.save {
@@ -44,18 +47,8 @@ impl Discover {
             std::fs::write(file, serde_json::to_string_pretty(&snapshot)? + "\n")
                 .with_context(|| format!("--save {} cannot be written", file.display()))?;
         }
-        let mut list: Vec<Target> = catalog
-            .relations
-            .iter()
-            .filter(|relation| !relation.columns.is_empty())
-            .map(|relation| Target {
-                schemas: vec![relation.schema.clone()],
-                tables: vec![relation.name.clone()],
-                columns: relation.columns.iter().map(|column| column.name.clone()).collect(),
-            })
-            .collect();
-        list.sort_by(|a, b| (&a.schemas, &a.tables).cmp(&(&b.schemas, &b.tables)));
-        let listed = sources
+        let list = explicit_list(catalog);
+        let listed = loaded
             .manifests
             .resources
             .data_sources()
@@ -64,27 +57,48 @@ impl Discover {
         let drift = rowgate_policy::drift(listed.unwrap_or_default(), catalog);
         if self.output == Format::Json {
             output::print_json(&json!({"data_source": name, "catalog": list, "drift": drift}))?;
-            return Ok(ExitCode::SUCCESS);
-        }
-        // Every name is in JSON's quotes, which YAML reads too, so that a column called `no` stays a name.
-        let entry = |target: &Target| {
-            format!(
-                "  - {{schemas: {}, tables: {}, columns: {}}}\n",
-                json!(target.schemas),
-                json!(target.tables),
-                json!(target.columns)
-            )
-            .replace("\",\"", "\", \"")
-        };
-        output::print(format_args!(
-            "catalog:{}\n{}",
-            if list.is_empty() { " []" } else { "" },
-            list.iter().map(entry).collect::<String>()
-        ));
-        for (names, what) in [(&drift.new, "new upstream, and not covered"), (&drift.gone, "listed, and gone upstream")]
-        {
-            names.iter().for_each(|name| output::print(format_args!("# {what}: {}\n", output::plain(name))));
+        } else {
+            print_yaml(&list, &drift);
         }
         Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// A target for each table, with all its columns by name.
+fn explicit_list(catalog: &Catalog) -> Vec<Target> {
+    let mut list: Vec<Target> = catalog
+        .relations
+        .iter()
+        .filter(|relation| !relation.columns.is_empty())
+        .map(|relation| Target {
+            schemas: vec![relation.schema.clone()],
+            tables: vec![relation.name.clone()],
+            columns: relation.columns.iter().map(|column| column.name.clone()).collect(),
+        })
+        .collect();
+    list.sort_by(|a, b| (&a.schemas, &a.tables).cmp(&(&b.schemas, &b.tables)));
+    list
+}
+
+fn print_yaml(list: &[Target], drift: &Drift) {
+    // Every name is in JSON's quotes, which YAML reads too, so that a column called `no` stays a name.
+    let entry = |target: &Target| {
+        format!(
+            "  - {{schemas: {}, tables: {}, columns: {}}}\n",
+            json!(target.schemas),
+            json!(target.tables),
+            json!(target.columns)
+        )
+        .replace("\",\"", "\", \"")
+    };
+    output::print(format_args!(
+        "catalog:{}\n{}",
+        if list.is_empty() { " []" } else { "" },
+        list.iter().map(entry).collect::<String>()
+    ));
+    for (names, what) in [(&drift.new, "new upstream, and not covered"), (&drift.gone, "listed, and gone upstream")] {
+        for name in names {
+            output::print(format_args!("# {what}: {}\n", output::plain(name)));
+        }
     }
 }

@@ -77,7 +77,9 @@ impl Import {
             let spec =
                 decode(Kind::Policy, &entry.spec(&place)).map_err(|error| anyhow!("{place}: {}", error.message))?;
             let report = check_alone(&name, &spec, rowgate_decision::check);
-            report.findings.iter().for_each(|finding| eprintln!("{place}: {}", output::plain(&finding.message)));
+            for finding in &report.findings {
+                eprintln!("{place}: {}", output::plain(&finding.message));
+            }
             has_errors |= !report.is_sound();
             let metadata = json!({"name": name, "annotations": {"rowgate.io/imported-name": entry.name}});
             manifests += &format!(
@@ -101,7 +103,13 @@ impl Entry {
         };
         let assignment = |own: &Assignment| {
             let (user, role) = (own.user.as_ref().map(reference), own.role.as_ref().map(reference));
-            json!({"dataSource": reference(&own.datasource), "all": (user.is_none() && role.is_none()).then_some(true), "user": user, "role": role, "priority": own.priority})
+            json!({
+                "dataSource": reference(&own.datasource),
+                "all": (user.is_none() && role.is_none()).then_some(true),
+                "user": user,
+                "role": role,
+                "priority": own.priority,
+            })
         };
         json!({
             "type": self.policy_type,

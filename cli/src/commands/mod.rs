@@ -2,18 +2,17 @@
 
 pub mod audit;
 pub mod check;
+pub mod completions;
+pub mod crds;
 pub mod diff;
 pub mod discover;
 pub mod explain;
 pub mod import;
-mod input;
+pub mod passwd;
 pub mod serve;
-pub mod small;
 pub mod test;
 
 use std::process::ExitCode;
-
-use anyhow::Context;
 
 use crate::arguments::Command;
 
@@ -50,13 +49,4 @@ fn block_on<T: Send + 'static>(
     let result = runtime.block_on(runtime.spawn(work));
     runtime.shutdown_background();
     result?
-}
-
-/// A client for the cluster that `KUBECONFIG` or the pod's own account names, and the namespace to work in.
-async fn cluster(namespace: Option<String>) -> anyhow::Result<(kube::Client, String)> {
-    let client = kube::Client::try_default()
-        .await
-        .context("there is no cluster to read. Set KUBECONFIG, or pass --manifests")?;
-    let namespace = namespace.unwrap_or_else(|| client.default_namespace().to_owned());
-    Ok((client, namespace))
 }

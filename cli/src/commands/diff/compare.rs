@@ -5,12 +5,15 @@ use std::{
     sync::Arc,
 };
 
-use rowgate_crds::{AccessMode, PolicyType};
-use rowgate_policy::{Access, Decider, Engine, Outcome, Rule, Table};
+use rowgate_crds::{AccessMode, OnError, PolicyType};
+use rowgate_policy::{
+    Access, Decider, Engine, Outcome, Rule, Table,
+    bundle::{Address, Source},
+};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::commands::explain::readable;
+use crate::output::readable;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Change {
@@ -53,20 +56,20 @@ struct Assume<'a> {
 
 impl Decider for Assume<'_> {
     fn decide(&mut self, _: usize, rule: &Rule) -> Outcome {
-        match (rule.policy.kind, (self.shows_most)(&rule.policy.name)) {
-            _ if self.fired == Some(&rule.policy.name) => Outcome::Fired,
-            (_, false) => Outcome::Failed,
-            (PolicyType::ColumnAllow, true) if self.access.schema.source.access_mode == AccessMode::PolicyRequired => {
-                Outcome::Fired
-            }
-            // An allow that looks at the query keeps narrowing unless it is skipped.
-            (PolicyType::ColumnAllow, true)
-                if rule.decides_by_query()
-                    && rule.function.as_ref().is_some_and(|own| own.on_error == rowgate_crds::OnError::Deny) =>
-            {
-                Outcome::Fired
-            }
-            (_, true) => Outcome::Skipped,
+        if self.fired == Some(&rule.policy.name) {
+            return Outcome::Fired;
+        }
+        if !(self.shows_most)(&rule.policy.name) {
+            return Outcome::Failed;
+        }
+        let needs_allow = self.access.schema.source.access_mode == AccessMode::PolicyRequired;
+        // An allow that looks at the query keeps narrowing unless it is skipped.
+        let keeps_narrowing =
+            rule.decides_by_query() && rule.function.as_ref().is_some_and(|own| own.on_error == OnError::Deny);
+        if rule.policy.kind == PolicyType::ColumnAllow && (needs_allow || keeps_narrowing) {
+            Outcome::Fired
+        } else {
+            Outcome::Skipped
         }
     }
 }
@@ -142,30 +145,7 @@ fn tables(access: &Access, shows_most: &dyn Fn(&str) -> bool, fired: Option<&str
 }
 
 fn changes(old: &Access, new: &Access, same: &BTreeSet<String>) -> Vec<Change> {
-    let (before, after) = (&old.schema.source, &new.schema.source);
-    let mut found = BTreeSet::new();
-    let place = |access: &Access| {
-        let address = &access.schema.source.address;
-        format!("{}@{}:{}/{}", address.username, address.host, address.port, address.database)
-    };
-    found.extend(
-        (place(old) != place(new)).then(|| {
-            Change::new("upstream changes for", &after.name, true).between(Some(&place(old)), Some(&place(new)))
-        }),
-    );
-    found.extend(
-        (before.allow_explain != after.allow_explain)
-            .then(|| Change::new(if after.allow_explain { "gains" } else { "loses" }, "EXPLAIN", after.allow_explain)),
-    );
-    for (from, to, kind, widens) in [(before, after, "loses function", false), (after, before, "gains function", true)]
-    {
-        found.extend(
-            from.allowed_functions
-                .iter()
-                .filter(|own| !to.allowed_functions.contains(own))
-                .map(|own| Change::new(kind, own, widens)),
-        );
-    }
+    let mut found = source_changes(&old.schema.source, &new.schema.source);
     // An unchanged function gives both sides the same answer: all of them one way, the other way, and each against
     // the rest. A changed one may have hidden something before and show it now, or the reverse.
     for (most, odd) in [true, false]
@@ -202,6 +182,28 @@ fn changes(old: &Access, new: &Access, same: &BTreeSet<String>) -> Vec<Change> {
         found.extend(compare_tables(&before, &after).into_iter().filter(|change| change.widens));
     }
     found.into_iter().collect()
+}
+
+/// Changes to the data source's own settings.
+fn source_changes(before: &Source, after: &Source) -> BTreeSet<Change> {
+    let mut found = BTreeSet::new();
+    let place =
+        |address: &Address| format!("{}@{}:{}/{}", address.username, address.host, address.port, address.database);
+    let (old_place, new_place) = (place(&before.address), place(&after.address));
+    if old_place != new_place {
+        found
+            .insert(Change::new("upstream changes for", &after.name, true).between(Some(&old_place), Some(&new_place)));
+    }
+    if before.allow_explain != after.allow_explain {
+        found.insert(Change::new(if after.allow_explain { "gains" } else { "loses" }, "EXPLAIN", after.allow_explain));
+    }
+    for (from, to, kind, widens) in [(before, after, "loses function", false), (after, before, "gains function", true)]
+    {
+        for function in from.allowed_functions.iter().filter(|own| !to.allowed_functions.contains(own)) {
+            found.insert(Change::new(kind, function, widens));
+        }
+    }
+    found
 }
 
 fn compare_tables(old: &BTreeMap<String, Arc<Table>>, new: &BTreeMap<String, Arc<Table>>) -> Vec<Change> {

@@ -3,12 +3,15 @@ mod compare;
 use std::{collections::BTreeMap, path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueEnum};
+use rowgate_policy::Engine;
 use serde::Serialize;
 use serde_json::json;
 
 use self::compare::{Change, Comparer};
-use super::input::Input;
-use crate::output::{self, Colour};
+use crate::{
+    input::Input,
+    output::{self, Colour},
+};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
@@ -56,31 +59,9 @@ impl Diff {
             namespace: self.namespace.clone(),
             catalog: self.catalog.clone(),
         };
-        let (old, new) = (side(&self.old).engine(None).await?, side(&self.new).engine(None).await?);
+        let (old, new) = (side(&self.old).installation(None).await?, side(&self.new).installation(None).await?);
         output::progress("Comparing");
-        let mut alike: BTreeMap<(String, Vec<Change>), Vec<String>> = BTreeMap::new();
-        let (before, after, mut comparer) =
-            (old.engine.bundle(), new.engine.bundle(), Comparer::new(&old.engine, &new.engine));
-        let databases: BTreeMap<_, _> = before
-            .core
-            .sources
-            .values()
-            .chain(after.core.sources.values())
-            .map(|source| (&source.database, &source.name))
-            .collect();
-        for username in
-            before.users.keys().chain(after.users.keys().filter(|username| !before.users.contains_key(*username)))
-        {
-            for (database, source) in &databases {
-                let changes = comparer.compare(username, database);
-                if !changes.is_empty() {
-                    alike.entry(((*source).clone(), changes)).or_default().push(username.clone());
-                }
-            }
-        }
-        let mut groups: Vec<Group> =
-            alike.into_iter().map(|((data_source, changes), users)| Group { data_source, users, changes }).collect();
-        groups.sort_by(|a, b| (&a.data_source, &a.users).cmp(&(&b.data_source, &b.users)));
+        let groups = groups(&old.engine, &new.engine);
         let widens = groups.iter().flat_map(|group| &group.changes).any(|change| change.widens);
         let verdict = match (groups.is_empty(), widens) {
             (true, _) => "No change to anyone's access.",
@@ -99,6 +80,34 @@ impl Diff {
         }
         Ok(output::status(widens && self.fail_on_widening))
     }
+}
+
+/// Compares every user's access to every data source.
+fn groups(old: &Engine, new: &Engine) -> Vec<Group> {
+    let mut alike: BTreeMap<(String, Vec<Change>), Vec<String>> = BTreeMap::new();
+    let (before, after) = (old.bundle(), new.bundle());
+    let mut comparer = Comparer::new(old, new);
+    let databases: BTreeMap<_, _> = before
+        .core
+        .sources
+        .values()
+        .chain(after.core.sources.values())
+        .map(|source| (&source.database, &source.name))
+        .collect();
+    for username in
+        before.users.keys().chain(after.users.keys().filter(|username| !before.users.contains_key(*username)))
+    {
+        for (database, source) in &databases {
+            let changes = comparer.compare(username, database);
+            if !changes.is_empty() {
+                alike.entry(((*source).clone(), changes)).or_default().push(username.clone());
+            }
+        }
+    }
+    let mut groups: Vec<Group> =
+        alike.into_iter().map(|((data_source, changes), users)| Group { data_source, users, changes }).collect();
+    groups.sort_by(|a, b| (&a.data_source, &a.users).cmp(&(&b.data_source, &b.users)));
+    groups
 }
 
 impl Group {

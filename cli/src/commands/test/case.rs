@@ -7,6 +7,8 @@ use rowgate_manifests::{Problem, Tree};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+const ROWS_SHOWN: usize = 10;
+
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Case {
@@ -83,45 +85,51 @@ impl Expect {
             (Got::Rows { columns, rows }, None) => (columns, rows),
         };
         let mut faults = Vec::new();
-        faults.extend(
-            self.columns
-                .iter()
-                .filter(|wanted| *wanted != columns)
-                .map(|wanted| format!("expected columns {wanted:?}, got {columns:?}")),
-        );
-        faults.extend(
-            self.count
-                .filter(|wanted| *wanted != rows.len())
-                .map(|wanted| format!("expected {wanted} rows, got {}", rows.len())),
-        );
+        if let Some(wanted) = &self.columns
+            && wanted != columns
+        {
+            faults.push(format!("expected columns {wanted:?}, got {columns:?}"));
+        }
+        if let Some(wanted) = self.count
+            && wanted != rows.len()
+        {
+            faults.push(format!("expected {wanted} rows, got {}", rows.len()));
+        }
         if let Some(wanted) = &self.rows {
-            let is_same = |wanted: &Vec<Value>, row: &Row| {
-                wanted.len() == row.len()
-                    && wanted.iter().zip(row).all(|(wanted, own)| is_value(wanted, own.as_deref()))
-            };
-            let mut unexpected: Vec<&Row> = rows.iter().collect();
-            let missing: Vec<_> = wanted
-                .iter()
-                .filter(|wanted| {
-                    unexpected.iter().position(|row| is_same(wanted, row)).map(|at| unexpected.remove(at)).is_none()
-                })
-                .collect();
-            faults.extend(missing.iter().take(10).map(|row| format!("expected row {}, which is missing", json!(row))));
-            faults.extend(
-                unexpected.iter().take(10).map(|row| format!("got row {}, which was not expected", json!(row))),
-            );
-            let is_ordered = sql
-                .to_lowercase()
-                .split_whitespace()
-                .collect::<Vec<_>>()
-                .windows(2)
-                .any(|words| words == ["order", "by"]);
-            if faults.is_empty() && is_ordered && !wanted.iter().zip(rows).all(|(wanted, row)| is_same(wanted, row)) {
+            faults.extend(row_faults(wanted, rows));
+            if faults.is_empty() && is_ordered(sql) && !wanted.iter().zip(rows).all(|(wanted, row)| is_row(wanted, row))
+            {
                 faults.push(format!("expected the order {}, got {}", json!(wanted), json!(rows)));
             }
         }
         (!faults.is_empty()).then(|| faults.join("\n"))
     }
+}
+
+/// The first few rows that are missing and that are too many, in any order.
+fn row_faults(wanted: &[Vec<Value>], rows: &[Row]) -> Vec<String> {
+    let mut unexpected: Vec<&Row> = rows.iter().collect();
+    let mut missing = Vec::new();
+    for wanted in wanted {
+        match unexpected.iter().position(|row| is_row(wanted, row)) {
+            Some(at) => {
+                unexpected.remove(at);
+            }
+            None => missing.push(wanted),
+        }
+    }
+    let missing = missing.iter().take(ROWS_SHOWN).map(|row| format!("expected row {}, which is missing", json!(row)));
+    let unexpected =
+        unexpected.iter().take(ROWS_SHOWN).map(|row| format!("got row {}, which was not expected", json!(row)));
+    missing.chain(unexpected).collect()
+}
+
+fn is_ordered(sql: &str) -> bool {
+    sql.to_lowercase().split_whitespace().collect::<Vec<_>>().windows(2).any(|words| words == ["order", "by"])
+}
+
+fn is_row(wanted: &[Value], row: &[Option<String>]) -> bool {
+    wanted.len() == row.len() && wanted.iter().zip(row).all(|(wanted, own)| is_value(wanted, own.as_deref()))
 }
 
 /// Whether a value from YAML is the one that PostgreSQL printed.

@@ -1,31 +1,21 @@
 //! The resources and catalogs that a report works on, compiled as the proxy would compile them.
 
+mod installation;
+mod snapshot;
+
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
-use anyhow::{Context, anyhow, bail, ensure};
-use clap::{Args, ValueEnum};
-use rowgate_crds::{Key, Kind, Resources, SecretKeyRef, did_you_mean};
+use anyhow::{Context, anyhow, bail};
+use clap::Args;
+use rowgate_crds::{Kind, Resources, SecretKeyRef, did_you_mean};
 use rowgate_manifests::Manifests;
-use rowgate_policy::{Access, Compiled, Compiler, Denied, Engine, Severity, catalog::Catalog, upstream_login};
-use serde::{Deserialize, Serialize};
+use rowgate_policy::{Compiled, Compiler, Engine, Severity, catalog::Catalog, upstream_login};
 
+pub use self::{
+    installation::{Installation, NoAccess, default_path},
+    snapshot::{SNAPSHOT_FORMAT, Snapshot},
+};
 use crate::output::{self, Finding};
-
-/// The version of a catalog snapshot's format.
-pub const SNAPSHOT_FORMAT: u32 = 1;
-
-#[derive(Serialize, Deserialize)]
-pub struct Snapshot {
-    pub format: u32,
-    /// By data source.
-    pub catalogs: BTreeMap<String, Arc<Catalog>>,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Format {
-    Text,
-    Json,
-}
 
 #[derive(Args, Clone, Default)]
 pub struct Input {
@@ -41,7 +31,7 @@ pub struct Input {
 }
 
 /// What has been read.
-pub struct Sources {
+pub struct Loaded {
     pub manifests: Manifests,
     pub catalogs: BTreeMap<String, Arc<Catalog>>,
     /// Why a data source has no catalog.
@@ -50,9 +40,9 @@ pub struct Sources {
 
 impl Input {
     /// Reads the resources and the snapshots. Faults in the files are left in the result.
-    pub async fn read(&self) -> anyhow::Result<Sources> {
+    pub async fn read(&self) -> anyhow::Result<Loaded> {
         let manifests = if self.manifests.is_empty() {
-            let (client, namespace) = super::cluster(self.namespace.clone()).await?;
+            let (client, namespace) = cluster(self.namespace.clone()).await?;
             let resources = rowgate_operator::read_once(&client, &namespace)
                 .await
                 .map_err(|error| Finding(format!("the cluster cannot be read: {error}")))?;
@@ -65,36 +55,25 @@ impl Input {
         };
         let mut catalogs = BTreeMap::new();
         for file in &self.catalog {
-            let text = rowgate_manifests::read_text(file)
-                .map_err(|problem| anyhow!("--catalog {}: {}", file.display(), problem.message))?;
-            let not_one = || format!("--catalog {} is not a snapshot from `rowgate discover --save`", file.display());
-            let format = serde_json::from_str::<serde_json::Value>(&text).with_context(not_one)?["format"]
-                .as_u64()
-                .with_context(not_one)?;
-            ensure!(
-                format == u64::from(SNAPSHOT_FORMAT),
-                "--catalog {} has format {format}, which this release cannot read. Save it again",
-                file.display()
-            );
-            catalogs.extend(serde_json::from_str::<Snapshot>(&text).with_context(not_one)?.catalogs);
+            catalogs.extend(Snapshot::read(file)?.catalogs);
         }
-        Ok(Sources { manifests, catalogs, unreachable: BTreeMap::new() })
+        Ok(Loaded { manifests, catalogs, unreachable: BTreeMap::new() })
     }
 
     /// Reads, discovers and compiles, for a command that needs all of it to be sound. `only` spares other upstreams.
-    pub async fn engine(&self, only: Option<&str>) -> anyhow::Result<World> {
-        let mut sources = self.read().await?;
-        sources.require_whole()?;
-        let only = only.map(|name| source_name(&sources.manifests.resources, Some(name))).transpose()?;
-        sources.discover(only.as_deref()).await;
-        if let Some((name, why)) = sources.unreachable.first_key_value() {
+    pub async fn installation(&self, only: Option<&str>) -> anyhow::Result<Installation> {
+        let mut loaded = self.read().await?;
+        loaded.require_whole()?;
+        let only = only.map(|name| source_name(&loaded.manifests.resources, Some(name))).transpose()?;
+        loaded.discover(only.as_deref()).await;
+        if let Some((name, why)) = loaded.unreachable.first_key_value() {
             bail!(Finding(format!("DataSource {name:?}: {why}. Without the database, pass --catalog")));
         }
-        sources.world()
+        loaded.into_installation()
     }
 }
 
-impl Sources {
+impl Loaded {
     pub fn require_whole(&self) -> anyhow::Result<()> {
         let problems: Vec<String> = self.manifests.problems.iter().map(ToString::to_string).collect();
         if problems.is_empty() { Ok(()) } else { bail!(Finding(problems.join("\n"))) }
@@ -115,8 +94,12 @@ impl Sources {
                         .map_err(|error| format!("its upstream {host}:{port} cannot be read: {error}"))
                 };
                 match read.await {
-                    Ok(catalog) => drop(self.catalogs.insert(name.to_owned(), Arc::new(catalog))),
-                    Err(why) => drop(self.unreachable.insert(name.to_owned(), why)),
+                    Ok(catalog) => {
+                        self.catalogs.insert(name.to_owned(), Arc::new(catalog));
+                    }
+                    Err(why) => {
+                        self.unreachable.insert(name.to_owned(), why);
+                    }
                 }
             }
         }
@@ -142,13 +125,17 @@ impl Sources {
         Compiler::new(rowgate_decision::check).compile(&resources, &self.catalogs)
     }
 
-    pub fn world(self) -> anyhow::Result<World> {
+    pub fn into_installation(self) -> anyhow::Result<Installation> {
         let compiled = self.compile(true);
         if let Some(blocker) = &compiled.blocker {
             let why = compiled.reports[blocker].of(Severity::Error).next().map_or("", |finding| &finding.message);
             bail!(Finding(format!("{blocker}: {why}")));
         }
-        Ok(World { engine: Engine::new(compiled.bundle.clone(), None), compiled, resources: self.manifests.resources })
+        Ok(Installation {
+            engine: Engine::new(compiled.bundle.clone(), None),
+            compiled,
+            resources: self.manifests.resources,
+        })
     }
 }
 
@@ -176,43 +163,11 @@ pub fn source_name(resources: &Resources, given: Option<&str>) -> anyhow::Result
     }
 }
 
-pub struct World {
-    pub resources: Resources,
-    pub compiled: Compiled,
-    pub engine: Engine,
-}
-
-/// Why a user cannot connect, and the SQLSTATE that the user gets.
-pub struct Shut(pub &'static str, pub String);
-
-impl World {
-    /// `user` is a username or a resource's name. It is an error if there is no such user at all.
-    pub fn access(&self, user: &str, source: &str) -> anyhow::Result<Result<Access, Shut>> {
-        let users = || self.resources.users().map(|(name, _, spec)| (name, spec.username.as_deref().unwrap_or(name)));
-        let (name, username) = users()
-            .find(|(_, username)| *username == user)
-            .or_else(|| users().find(|(name, _)| *name == user))
-            .with_context(|| {
-                format!(
-                    "there is no User {user:?}. {}",
-                    did_you_mean(user, users().map(|(_, username)| username), "Check the name")
-                )
-            })?;
-        let fault = |kind, name: &str| {
-            let report = self.compiled.reports.get(&Key::new(kind, name));
-            let why = report
-                .and_then(|report| report.of(Severity::Error).next())
-                .map_or("it is inactive", |finding| &finding.message);
-            format!("{kind} {name:?}: {why}")
-        };
-        let known = self.engine.bundle().core.sources.get(source);
-        Ok(self.engine.access(username, known.map_or("", |known| &known.database)).map_err(|denied| match denied {
-            Denied::User => Shut("28P01", fault(Kind::User, name)),
-            Denied::Source if known.is_none() => Shut("3D000", fault(Kind::DataSource, source)),
-            Denied::Source => {
-                Shut("3D000", format!("no entry in the access of DataSource {source:?} matches the user"))
-            }
-            Denied::Undiscovered => Shut("08006", format!("the catalog of DataSource {source:?} is not known")),
-        }))
-    }
+/// A client for the cluster that `KUBECONFIG` or the pod's own account names, and the namespace to work in.
+pub async fn cluster(namespace: Option<String>) -> anyhow::Result<(kube::Client, String)> {
+    let client = kube::Client::try_default()
+        .await
+        .context("there is no cluster to read. Set KUBECONFIG, or pass --manifests")?;
+    let namespace = namespace.unwrap_or_else(|| client.default_namespace().to_owned());
+    Ok((client, namespace))
 }

@@ -1,34 +1,10 @@
-//! Commands that read no resources.
-
 use std::{io::IsTerminal, process::ExitCode};
 
 use anyhow::ensure;
-use clap::{Args, CommandFactory};
+use clap::Args;
 use rowgate_policy::{Secret, Verifier};
 
-use crate::{arguments::Command, output};
-
-/// Print the CustomResourceDefinitions.
-#[derive(Args)]
-#[command(after_help = "Examples:\n  rowgate crds | kubectl apply --server-side -f -")]
-pub struct Crds {
-    /// Print the resource reference in Markdown instead.
-    #[arg(long)]
-    markdown: bool,
-}
-
-impl Crds {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
-        if self.markdown {
-            output::print(rowgate_crds::reference());
-            return Ok(ExitCode::SUCCESS);
-        }
-        for definition in rowgate_crds::definitions() {
-            output::print(format_args!("---\n{}", output::yaml(&definition)?));
-        }
-        Ok(ExitCode::SUCCESS)
-    }
-}
+use crate::output;
 
 /// Turn a password into a SCRAM verifier, which a Secret can hold in its place.
 #[derive(Args)]
@@ -58,22 +34,6 @@ impl Passwd {
             "{}\n",
             Verifier::of(&Secret::new(&password), &Secret::random(), "").to_secret().expose()
         ));
-        Ok(ExitCode::SUCCESS)
-    }
-}
-
-/// Print the completion script for a shell.
-#[derive(Args)]
-#[command(after_help = "Examples:\n  source <(rowgate completions bash)")]
-pub struct Completions {
-    shell: clap_complete::Shell,
-}
-
-impl Completions {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
-        let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Command::command(), "rowgate", &mut script);
-        output::print(String::from_utf8_lossy(&script));
         Ok(ExitCode::SUCCESS)
     }
 }
