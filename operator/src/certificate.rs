@@ -56,7 +56,8 @@ pub(crate) async fn ensure(context: &Context, secret: &str, names: &[String]) ->
     };
     new.annotations_mut().extend([(NAMES.into(), names.join(",")), (EXPIRES.into(), format!("{expires:.0}"))]);
     if let Some(found) = &found {
-        (new.metadata.resource_version, new.type_) = (found.resource_version(), found.type_.clone());
+        new.metadata.resource_version = found.resource_version();
+        new.type_.clone_from(&found.type_);
     }
     context.write(&new, found.is_some()).await?;
     tracing::info!(secret, "issued a certificate");
@@ -74,11 +75,11 @@ fn issue(names: &[String], expires: Timestamp) -> anyhow::Result<Certificate> {
     };
     let (authority_key, key) = (KeyPair::generate()?, KeyPair::generate()?);
     let mut authority = dated(CertificateParams::default(), "Rowgate CA");
-    (authority.is_ca, authority.key_usages) =
-        (IsCa::Ca(BasicConstraints::Constrained(0)), vec![KeyUsagePurpose::KeyCertSign]);
+    authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     let mut leaf = dated(CertificateParams::new(names)?, "Rowgate");
-    (leaf.extended_key_usages, leaf.use_authority_key_identifier_extension) =
-        (vec![ExtendedKeyUsagePurpose::ServerAuth], true);
+    leaf.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+    leaf.use_authority_key_identifier_extension = true;
     let root = authority.self_signed(&authority_key)?.pem();
     let leaf = leaf.signed_by(&key, &Issuer::new(authority, authority_key))?.pem();
     Ok(Certificate { leaf: leaf.into(), key: key.serialize_pem().into(), authority: root.into() })

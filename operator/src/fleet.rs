@@ -47,7 +47,9 @@ pub(crate) async fn follow(context: &Context, enforced: watch::Sender<u64>) {
                     .map_or_else(Instant::now, |known| known.heard);
                 members.insert(name, Member { serial, version, heard });
             }
-            Ok(Some(Event::Delete(lease))) => drop(members.remove(&lease.name_any())),
+            Ok(Some(Event::Delete(lease))) => {
+                members.remove(&lease.name_any());
+            }
             Ok(Some(Event::InitDone)) => is_listed = true,
             _ => {}
         }
@@ -56,10 +58,11 @@ pub(crate) async fn follow(context: &Context, enforced: watch::Sender<u64>) {
             let probe =
                 tokio::time::timeout(Duration::from_secs(2), context.api::<Lease>().get_metadata(crate::NAME)).await;
             if !matches!(probe, Ok(Ok(_))) {
-                members
-                    .values_mut()
-                    .filter(|member| member.heard.elapsed() < DEAD_AFTER + SUSPECT_AFTER)
-                    .for_each(|member| member.heard = Instant::now());
+                for member in members.values_mut() {
+                    if member.heard.elapsed() < DEAD_AFTER + SUSPECT_AFTER {
+                        member.heard = Instant::now();
+                    }
+                }
             }
         }
         let live = || members.values().filter(|member| member.heard.elapsed() < DEAD_AFTER);

@@ -48,8 +48,11 @@ impl Metrics {
 
     /// What only a leader knows must not linger, or alerts would stick.
     pub fn step_down(&self) {
-        [&self.leader, &self.backlog, &self.live_proxies].into_iter().for_each(|gauge| _ = gauge.set(0));
-        [&self.resources, &self.reachable].into_iter().for_each(|family| family.clear());
+        self.leader.set(0);
+        self.backlog.set(0);
+        self.live_proxies.set(0);
+        self.resources.clear();
+        self.reachable.clear();
         *self.published.lock() = None;
     }
 
@@ -60,12 +63,14 @@ impl Metrics {
 
 impl Probes for Context {
     fn readiness(&self) -> Result<(), &'static str> {
-        self.metrics.is_ready.load(Ordering::Relaxed).then_some(()).ok_or("the webhook has no certificate yet")
+        if self.metrics.is_ready.load(Ordering::Relaxed) { Ok(()) } else { Err("the webhook has no certificate yet") }
     }
 
     fn metrics(&self) -> String {
         self.audit.update_metrics();
-        self.metrics.published.lock().iter().for_each(|(revision, serial)| self.metrics.bundle.show(revision, *serial));
+        if let Some((revision, serial)) = &*self.metrics.published.lock() {
+            self.metrics.bundle.show(revision, *serial);
+        }
         self.registry.encode()
     }
 }

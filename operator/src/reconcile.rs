@@ -7,7 +7,6 @@ use rowgate_catalog::Discovery;
 use rowgate_policy::Compiler;
 use rowgate_telemetry::metrics::labels;
 use tokio::{sync::watch, task::block_in_place};
-
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -47,7 +46,9 @@ async fn reconcile_until_stopped(context: &Context, statuses: &Statuses, stop: &
     let (mut world, mut events) = (World::default(), world::changes(context));
     let absorb = |world: &mut World, change: Change| {
         let news = world.apply(change);
-        news.status.into_iter().for_each(|(key, meta, status)| statuses.observe(key, &meta, &status));
+        if let Some((key, meta, status)) = news.status {
+            statuses.observe(key, &meta, &status);
+        }
         news.matters
     };
     let mut leader: Option<Leader<'_>> = None;
@@ -150,6 +151,8 @@ impl<'a> Leader<'a> {
             &Outcome { reports: compiled.reports, upstreams, serial: serial.unwrap_or_default(), held_up },
         );
         metrics.duration.observe(started.elapsed().as_secs_f64());
-        published.map(|()| _ = metrics.succeeded.inc())
+        published?;
+        metrics.succeeded.inc();
+        Ok(())
     }
 }

@@ -12,6 +12,10 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Context, NAME};
 
+pub(crate) const FORBIDDEN: u16 = 403;
+pub(crate) const NOT_FOUND: u16 = 404;
+pub(crate) const CONFLICT: u16 = 409;
+
 pub(crate) fn metadata(name: &str, component: &str) -> ObjectMeta {
     let labels = [(COMPONENT_LABEL, component), ("app.kubernetes.io/managed-by", NAME)]
         .map(|(key, value)| (key.to_owned(), value.to_owned()));
@@ -42,7 +46,7 @@ impl Context {
     /// Makes an object exactly this, whatever it was. `likely_exists` only chooses which way to try first.
     pub(crate) async fn put<K: Storable>(&self, object: &K, likely_exists: bool) -> kube::Result<K> {
         match self.write(object, likely_exists).await {
-            Err(error) if has_code(&error, if likely_exists { 404 } else { 409 }) => {
+            Err(error) if has_code(&error, if likely_exists { NOT_FOUND } else { CONFLICT }) => {
                 self.write(object, !likely_exists).await
             }
             result => result,

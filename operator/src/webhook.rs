@@ -28,8 +28,10 @@ pub(crate) async fn serve(context: Arc<Context>, listener: TcpListener, configur
         let pause = match install(&context, &configuration).await {
             Ok(config) => {
                 *tls.lock() = Some(Arc::new(config));
-                let tls = tls.clone();
-                listener.take().map(|listener| tokio::spawn(http::serve(listener, move || tls.lock().clone(), answer)));
+                if let Some(listener) = listener.take() {
+                    let tls = tls.clone();
+                    tokio::spawn(http::serve(listener, move || tls.lock().clone(), answer));
+                }
                 context.metrics.set_ready();
                 certificate::CHECK
             }
@@ -51,17 +53,6 @@ async fn install(context: &Context, name: &str) -> anyhow::Result<ServerConfig> 
         .with_context(|| format!("ValidatingWebhookConfiguration {name}"))?
         .webhooks
         .unwrap_or_default();
-    let host = |url: &String| {
-        let authority = url.trim_start_matches("https://").split('/').next()?;
-        Some(
-            authority
-                .rsplit_once(':')
-                .filter(|(_, port)| !port.contains(']'))
-                .map_or(authority, |(host, _)| host)
-                .trim_matches(['[', ']'])
-                .to_owned(),
-        )
-    };
     let mut names: Vec<String> = webhooks
         .iter()
         .filter_map(|webhook| {
@@ -70,7 +61,7 @@ async fn install(context: &Context, name: &str) -> anyhow::Result<ServerConfig> 
                 .service
                 .as_ref()
                 .map(|service| format!("{}.{}.svc", service.name, service.namespace));
-            service.or_else(|| host(webhook.client_config.url.as_ref()?))
+            service.or_else(|| host_of(webhook.client_config.url.as_deref()?))
         })
         .collect();
     names.dedup();
@@ -90,6 +81,13 @@ async fn install(context: &Context, name: &str) -> anyhow::Result<ServerConfig> 
         vec![CertificateDer::from_pem_slice(&issued.leaf)?],
         PrivateKeyDer::from_pem_slice(&issued.key)?,
     )?)
+}
+
+/// The host of a URL, without its port or the brackets of an IPv6 address.
+fn host_of(url: &str) -> Option<String> {
+    let authority = url.trim_start_matches("https://").split('/').next()?;
+    let host = authority.rsplit_once(':').filter(|(_, port)| !port.contains(']')).map_or(authority, |(host, _)| host);
+    Some(host.trim_matches(['[', ']']).to_owned())
 }
 
 fn answer(path: &str, body: &[u8]) -> Reply {

@@ -6,10 +6,9 @@ use rowgate_crds::{
     CommonStatus, Condition, DataSourceStatus, FINALIZER, FORCE_DELETE, Kind, PolicyStatus, RoleStatus, UsageStatus,
     UsedBy, UserStatus,
 };
-use rowgate_policy::{Details, Report, Severity, bundle::digest};
+use rowgate_policy::{Details, Finding, Report, Severity, bundle::digest};
 use serde_json::{Value, json};
 
-use super::is_in_use;
 use crate::world::Meta;
 
 const MESSAGE_BYTES: usize = 4096;
@@ -31,31 +30,45 @@ pub(super) struct Seen {
     pub digest: String,
     pub generation: i64,
     uid: String,
-    /// The type, status, reason and time of each condition.
-    conditions: Vec<[Box<str>; 4]>,
+    conditions: Vec<SeenCondition>,
+}
+
+struct SeenCondition {
+    kind: Box<str>,
+    status: Box<str>,
+    reason: Box<str>,
+    since: Box<str>,
+}
+
+impl SeenCondition {
+    fn of(condition: &Value) -> Self {
+        let field = |name: &str| Box::<str>::from(condition[name].as_str().unwrap_or_default());
+        Self {
+            kind: field("type"),
+            status: field("status"),
+            reason: field("reason"),
+            since: field("lastTransitionTime"),
+        }
+    }
 }
 
 impl Seen {
     pub fn of(meta: &Meta, status: &Value) -> Self {
-        let fields = |condition: &Value| {
-            ["type", "status", "reason", "lastTransitionTime"]
-                .map(|field| condition[field].as_str().unwrap_or_default().into())
-        };
         Self {
             digest: digest(status.to_string().as_bytes()),
             generation: status["observedGeneration"].as_i64().unwrap_or(-1),
             uid: meta.uid.clone(),
-            conditions: status["conditions"].as_array().into_iter().flatten().map(fields).collect(),
+            conditions: status["conditions"].as_array().into_iter().flatten().map(SeenCondition::of).collect(),
         }
     }
 
-    fn condition(&self, kind: &str) -> Option<&[Box<str>; 4]> {
-        self.conditions.iter().find(|condition| *condition[0] == *kind)
+    fn condition(&self, kind: &str) -> Option<&SeenCondition> {
+        self.conditions.iter().find(|condition| *condition.kind == *kind)
     }
 
     pub fn was_ready(&self, meta: &Meta) -> bool {
         (&self.uid, self.generation) == (&meta.uid, meta.generation)
-            && self.condition("Ready").is_some_and(|ready| *ready[1] == *"True")
+            && self.condition("Ready").is_some_and(|ready| *ready.status == *"True")
     }
 }
 
@@ -84,34 +97,12 @@ impl Intent {
     pub fn status(&self, enforced: u64, seen: &Seen) -> Option<(Value, Option<(String, String)>)> {
         let (meta, report) = (&self.meta, &*self.report);
         let faults: Vec<_> = report.of(Severity::Error).collect();
-        let (reason, message) = match (faults.first(), &self.upstream, &self.held_up, &report.details) {
-            (Some(first), ..) => (
-                format!("{:?}", first.reason),
-                faults.iter().map(|fault| &*fault.message).collect::<Vec<_>>().join("; "),
-            ),
-            (_, _, _, Details::Usage { users, policies })
-                if meta.is_deleting && !meta.is_forced && is_in_use(report) =>
-            {
-                (
-                    "InUse".into(),
-                    format!(
-                        "its deletion waits for {users} users and {policies} policies. Change those, or annotate it {FORCE_DELETE}=true"
-                    ),
-                )
-            }
-            (_, Some(Some(Err(why))), ..) => ("UpstreamUnreachable".into(), why.clone()),
-            (_, _, Some(why), _) => ("NotPublished".into(), why.clone()),
-            (_, Some(None), ..) => ("Discovering".into(), "the upstream's catalog is being read".into()),
-            // A proxy that falls behind later does not take back what was true of this generation.
-            _ if self.serial > enforced && !seen.was_ready(meta) => {
-                ("Propagating".into(), "not every live proxy enforces it yet".into())
-            }
-            _ => ("Enforced".into(), "every live proxy enforces it".into()),
-        };
+        let (reason, message) = self.readiness(&faults, enforced, seen);
         let is_on_its_way = matches!(&*reason, "Propagating" | "Discovering" | "NotPublished");
         let condition = |kind: &str, is_true: bool, reason: &str, message: &str| {
             let status = if is_true { "True" } else { "False" };
-            let since = seen.condition(kind).filter(|known| *known[1] == *status).map(|known| known[3].to_string());
+            let since =
+                seen.condition(kind).filter(|known| *known.status == *status).map(|known| known.since.to_string());
             Condition {
                 kind: kind.into(),
                 status: status.into(),
@@ -122,26 +113,57 @@ impl Intent {
             }
         };
         let mut conditions = vec![condition("Ready", reason == "Enforced", &reason, &message)];
-        conditions.extend(is_on_its_way.then(|| condition("Reconciling", true, &reason, &message)));
-        conditions.extend(
-            faults
-                .iter()
-                .find(|fault| fault.reason.stalls())
-                .map(|fault| condition("Stalled", true, &format!("{:?}", fault.reason), &fault.message)),
-        );
-        conditions.extend(self.upstream.clone().flatten().map(|attempt| match attempt {
-            Ok(()) => condition("UpstreamReachable", true, "Reachable", "its catalog was read"),
-            Err(why) => condition("UpstreamReachable", false, "UpstreamUnreachable", &why),
-        }));
+        if is_on_its_way {
+            conditions.push(condition("Reconciling", true, &reason, &message));
+        }
+        if let Some(fault) = faults.iter().find(|fault| fault.reason.stalls()) {
+            conditions.push(condition("Stalled", true, &format!("{:?}", fault.reason), &fault.message));
+        }
+        if let Some(Some(attempt)) = &self.upstream {
+            conditions.push(match attempt {
+                Ok(()) => condition("UpstreamReachable", true, "Reachable", "its catalog was read"),
+                Err(why) => condition("UpstreamReachable", false, "UpstreamUnreachable", why),
+            });
+        }
         let warnings =
             report.of(Severity::Warning).take(Report::LISTED).map(|warning| warning.message.clone()).collect();
         let status = self.with_details(CommonStatus { observed_generation: meta.generation, conditions, warnings });
 
         let is_known =
-            seen.generation == meta.generation && seen.condition("Ready").is_some_and(|ready| *ready[2] == *reason);
+            seen.generation == meta.generation && seen.condition("Ready").is_some_and(|ready| *ready.reason == *reason);
         let is_failure = reason != "Enforced" && !matches!(&*reason, "Propagating" | "Discovering");
         (Seen::of(meta, &status).digest != seen.digest)
             .then(|| (status, (is_failure && !is_known).then_some((reason, message))))
+    }
+
+    /// The reason and the message of the `Ready` condition. The first that holds is the one to tell.
+    fn readiness(&self, faults: &[&Finding], enforced: u64, seen: &Seen) -> (String, String) {
+        if let Some(first) = faults.first() {
+            let messages: Vec<&str> = faults.iter().map(|fault| fault.message.as_str()).collect();
+            return (format!("{:?}", first.reason), messages.join("; "));
+        }
+        if let Details::Usage { users, policies } = &self.report.details
+            && self.meta.is_deleting
+            && !self.meta.is_forced
+            && is_in_use(&self.report)
+        {
+            let mend = format!("Change those, or annotate it {FORCE_DELETE}=true");
+            return ("InUse".into(), format!("its deletion waits for {users} users and {policies} policies. {mend}"));
+        }
+        if let Some(Some(Err(why))) = &self.upstream {
+            return ("UpstreamUnreachable".into(), why.clone());
+        }
+        if let Some(why) = &self.held_up {
+            return ("NotPublished".into(), why.clone());
+        }
+        if self.upstream == Some(None) {
+            return ("Discovering".into(), "the upstream's catalog is being read".into());
+        }
+        // A proxy that falls behind later does not take back what was true of this generation.
+        if self.serial > enforced && !seen.was_ready(&self.meta) {
+            return ("Propagating".into(), "not every live proxy enforces it yet".into());
+        }
+        ("Enforced".into(), "every live proxy enforces it".into())
     }
 
     fn with_details(&self, common: CommonStatus) -> Value {
@@ -167,4 +189,9 @@ impl Intent {
             }
         }
     }
+}
+
+/// Whether anything still depends on a resource.
+fn is_in_use(report: &Report) -> bool {
+    matches!(report.details, Details::Usage { users, policies } if users + policies > 0)
 }

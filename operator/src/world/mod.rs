@@ -2,26 +2,24 @@
 //!
 //! Resources are watched untyped and decoded one by one, so one that cannot be decoded stalls nothing.
 
+mod watches;
+
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
-    fmt::Debug,
     sync::Arc,
 };
 
-use futures::{Stream, StreamExt, stream::BoxStream};
 use k8s_openapi::api::core::v1::{ConfigMap, Secret};
-use kube::{
-    Api, Client, Resource, ResourceExt,
-    api::{DynamicObject, ListParams},
-    runtime::watcher::{self, Event},
-};
+use kube::{ResourceExt, api::DynamicObject, runtime::watcher::Event};
 use rowgate_crds::{FINALIZER, FORCE_DELETE, Key, Kind, Object, Resources, SecretData, Spec, decode};
-use rowgate_policy::bundle::{COMPONENT_LABEL, INDEX_KEY, SHARD_KEY, digest};
+use rowgate_policy::bundle::{INDEX_KEY, SHARD_KEY, digest};
 
-use crate::{Context, NAME, RETRY};
+pub use self::watches::read_once;
+pub(crate) use self::watches::{changes, resource_api, watch};
+use crate::NAME;
 
-/// Helm keeps whole releases in Secrets, which are large and never a password.
-const SECRETS: &str = "type!=helm.sh/release.v1";
+/// One for each kind, one for Secrets and one for ConfigMaps.
+const WATCHES: usize = Kind::ALL.len() + 2;
 
 /// What is known of a resource beside its spec.
 #[derive(Clone, Default, PartialEq)]
@@ -68,62 +66,10 @@ pub(crate) struct World {
     listed: BTreeSet<&'static str>,
 }
 
-/// A watch that never ends. An error is logged, and the watch goes on after a pause.
-pub(crate) fn watch<K: Resource + Clone + serde::de::DeserializeOwned + Debug + Send + 'static>(
-    api: Api<K>,
-    config: watcher::Config,
-) -> impl Stream<Item = Event<K>> + Send {
-    let place = api.resource_url().to_owned();
-    watcher::watcher(api, config).filter_map(move |event| {
-        if let Err(error) = &event {
-            tracing::warn!("the watch on {place} failed, and is retried: {error}");
-        }
-        async {
-            if event.is_err() {
-                tokio::time::sleep(2 * RETRY).await;
-            }
-            event.ok()
-        }
-    })
-}
-
-pub(crate) fn resource_api(client: &Client, namespace: &str, kind: Kind) -> Api<DynamicObject> {
-    Api::namespaced_with(client.clone(), namespace, &kind.api_resource())
-}
-
-pub(crate) fn changes(context: &Context) -> BoxStream<'static, Change> {
-    let all = watcher::Config::default;
-    let of_kind = |kind| {
-        watch(resource_api(&context.client, &context.namespace, kind), all())
-            .map(move |event| Change::Resource(kind, event))
-            .boxed()
-    };
-    let secrets = watch(context.api(), all().fields(SECRETS)).map(Change::Secret).boxed();
-    let config_maps =
-        watch(context.api(), all().labels(&format!("{COMPONENT_LABEL}=bundle"))).map(Change::ConfigMap).boxed();
-    futures::stream::select_all(Kind::ALL.map(of_kind).into_iter().chain([secrets, config_maps])).boxed()
-}
-
-/// The resources as they are now, for the command line. Without the right to read Secrets there are none.
-pub async fn read_once(client: &Client, namespace: &str) -> kube::Result<Resources> {
-    let mut world = World::default();
-    for kind in Kind::ALL {
-        for object in resource_api(client, namespace, kind).list(&ListParams::default()).await? {
-            world.put_resource(kind, object);
-        }
-    }
-    match Api::<Secret>::namespaced(client.clone(), namespace).list(&ListParams::default().fields(SECRETS)).await {
-        Ok(secrets) => secrets.into_iter().for_each(|secret| _ = world.put_secret(secret)),
-        Err(kube::Error::Api(refusal)) if refusal.code == 403 => {}
-        Err(error) => return Err(error),
-    }
-    Ok(world.resources)
-}
-
 impl World {
     /// Whether every watch has a whole list. Half of one could lack a restriction.
     pub fn is_complete(&self) -> bool {
-        self.listed.len() == Kind::ALL.len() + 2 && self.listing.is_empty()
+        self.listed.len() == WATCHES && self.listing.is_empty()
     }
 
     pub fn apply(&mut self, change: Change) -> News {
@@ -148,7 +94,9 @@ impl World {
                     event,
                     names,
                     |world, secret| matters(world.put_secret(secret)),
-                    |world, name| drop(world.resources.secrets.remove(name)),
+                    |world, name| {
+                        world.resources.secrets.remove(name);
+                    },
                 )
             }
             Change::ConfigMap(event) => {
@@ -158,7 +106,9 @@ impl World {
                     event,
                     names,
                     |world, found| matters(world.put_config_map(&found)),
-                    |world, name| drop(world.config_maps.remove(name)),
+                    |world, name| {
+                        world.config_maps.remove(name);
+                    },
                 )
             }
         }
@@ -173,14 +123,21 @@ impl World {
         remove: impl Fn(&mut Self, &str),
     ) -> News {
         match event {
-            Event::Init => drop(self.listing.insert(watch, names(self))),
+            Event::Init => {
+                let known = names(self);
+                self.listing.insert(watch, known);
+            }
             Event::Apply(object) | Event::InitApply(object) => {
-                self.listing.get_mut(watch).map(|unseen| unseen.remove(&object.name_any()));
+                if let Some(unseen) = self.listing.get_mut(watch) {
+                    unseen.remove(&object.name_any());
+                }
                 return put(self, object);
             }
             Event::Delete(object) => remove(self, &object.name_any()),
             Event::InitDone => {
-                self.listing.remove(watch).into_iter().flatten().for_each(|name| remove(self, &name));
+                for name in self.listing.remove(watch).unwrap_or_default() {
+                    remove(self, &name);
+                }
                 self.listed.insert(watch);
             }
         }
@@ -189,29 +146,13 @@ impl World {
 
     fn put_resource(&mut self, kind: Kind, mut object: DynamicObject) -> News {
         let key = Key::new(kind, object.name_any());
-        let writers =
-            object.managed_fields().iter().filter(|entry| entry.subresource.as_deref().unwrap_or_default().is_empty());
-        let writers = writers.filter(|entry| {
-            entry.manager.as_deref() != Some(NAME)
-                && entry.fields_v1.as_ref().is_some_and(|fields| fields.0.get("f:spec").is_some())
-        });
-        let meta = Meta {
-            uid: object.uid().unwrap_or_default(),
-            generation: object.metadata.generation.unwrap_or_default(),
-            is_deleting: object.metadata.deletion_timestamp.is_some(),
-            is_forced: object.annotations().get(FORCE_DELETE).is_some_and(|value| value == "true"),
-            finalizers: object.finalizers().to_vec(),
-            manager: writers
-                .max_by_key(|entry| entry.time.clone())
-                .and_then(|entry| entry.manager.clone())
-                .unwrap_or_default(),
-        };
+        let meta = Meta::of(&object);
         let known = self.metas.insert(key.clone(), meta.clone());
         if known.as_ref().is_none_or(|known| (&known.uid, known.generation) != (&meta.uid, meta.generation)) {
             self.resources.undecodable.remove(&key);
             match decode(kind, &object.data["spec"]) {
                 Ok(spec) => {
-                    drop(self.resources.objects.insert(key.clone(), Object { generation: meta.generation, spec }))
+                    self.resources.objects.insert(key.clone(), Object { generation: meta.generation, spec });
                 }
                 Err(error) => {
                     self.resources.objects.remove(&key);
@@ -222,10 +163,10 @@ impl World {
         if let Some(Object { spec: Spec::AttributeDefinition(spec), .. }) = self.resources.objects.get(&key) {
             let own = spec.key.clone().unwrap_or_else(|| key.name.clone());
             if meta.is_forced && meta.is_deleting {
-                self.resources.retired_keys.insert(own)
+                self.resources.retired_keys.insert(own);
             } else {
-                self.resources.retired_keys.remove(&own)
-            };
+                self.resources.retired_keys.remove(&own);
+            }
         }
         let status = object.data.get_mut("status").map(serde_json::Value::take).unwrap_or_default();
         News { matters: known.as_ref() != Some(&meta), status: Some((key, meta, status)) }
@@ -260,6 +201,26 @@ impl Stored {
 }
 
 impl Meta {
+    fn of(object: &DynamicObject) -> Self {
+        let writers =
+            object.managed_fields().iter().filter(|entry| entry.subresource.as_deref().unwrap_or_default().is_empty());
+        let writers = writers.filter(|entry| {
+            entry.manager.as_deref() != Some(NAME)
+                && entry.fields_v1.as_ref().is_some_and(|fields| fields.0.get("f:spec").is_some())
+        });
+        Self {
+            uid: object.uid().unwrap_or_default(),
+            generation: object.metadata.generation.unwrap_or_default(),
+            is_deleting: object.metadata.deletion_timestamp.is_some(),
+            is_forced: object.annotations().get(FORCE_DELETE).is_some_and(|value| value == "true"),
+            finalizers: object.finalizers().to_vec(),
+            manager: writers
+                .max_by_key(|entry| entry.time.clone())
+                .and_then(|entry| entry.manager.clone())
+                .unwrap_or_default(),
+        }
+    }
+
     pub fn is_held(&self) -> bool {
         self.finalizers.iter().any(|finalizer| finalizer == FINALIZER)
     }
