@@ -73,7 +73,7 @@ impl Explain {
         };
         match self.output {
             Format::Json => output::print_json(&answer.json)?,
-            Format::Text => output::print(&answer.text),
+            Format::Text => output::print(answer.text),
         }
         Ok(output::status(answer.is_finding))
     }
