@@ -31,10 +31,11 @@ fn drop_nulls(value: &mut Value) {
     match value {
         Value::Object(fields) => {
             fields.retain(|_, field| !field.is_null());
-            fields
-                .iter_mut()
-                .filter(|(name, _)| !matches!(name.as_str(), "config" | "rows"))
-                .for_each(|(_, field)| drop_nulls(field));
+            for (name, field) in fields.iter_mut() {
+                if !matches!(name.as_str(), "config" | "rows") {
+                    drop_nulls(field);
+                }
+            }
         }
         Value::Array(items) => items.iter_mut().for_each(drop_nulls),
         _ => {}

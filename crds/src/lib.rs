@@ -3,28 +3,36 @@
 //! This crate knows the shape of each resource and nothing of what it means.
 
 mod attribute;
-mod common;
 mod data_source;
 mod decision_function;
 mod decode;
 mod definitions;
+mod duration;
 mod identity;
 mod policy;
 mod reference;
-mod set;
+mod resources;
+mod schema;
+mod secret;
 mod status;
+mod subject;
+mod target;
 
 pub use attribute::*;
-pub use common::*;
 pub use data_source::*;
 pub use decision_function::*;
 pub use decode::{DecodeError, closest, decode, decode_as, did_you_mean};
 pub use definitions::definitions;
+pub use duration::*;
 pub use identity::*;
 pub use policy::*;
 pub use reference::reference;
-pub use set::*;
+pub use resources::*;
+pub(crate) use schema::*;
+pub use secret::*;
 pub use status::*;
+pub use subject::*;
+pub use target::*;
 
 /// The API group of every Rowgate resource.
 pub const GROUP: &str = "rowgate.io";

@@ -41,8 +41,10 @@ fn rows(page: &mut String, prefix: &str, object: &Value) {
 
 fn type_of(field: &Value) -> String {
     let choices: Vec<String> = items(&field["enum"]).map(|choice| format!("`{}`", text(choice))).collect();
+    if !choices.is_empty() {
+        return choices.join(", ");
+    }
     match field["type"].as_str() {
-        _ if !choices.is_empty() => choices.join(", "),
         Some("array") => format!("list of {}", type_of(&field["items"])),
         Some(name) => name.to_owned(),
         None => "any".to_owned(),
