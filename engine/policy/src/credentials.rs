@@ -53,7 +53,8 @@ impl Credentials {
     /// Deals the credentials out to the Secrets that hold them.
     pub fn split(&self) -> Vec<Self> {
         let mut slots = vec![Self::default(); CREDENTIAL_SLOTS];
-        (slots[0].seed, slots[0].upstreams) = (self.seed.clone(), self.upstreams.clone());
+        slots[0].seed = self.seed.clone();
+        slots[0].upstreams = self.upstreams.clone();
         for (username, secret) in &self.users {
             slots[bucket(username, CREDENTIAL_SLOTS)].users.insert(username.clone(), secret.clone());
         }
@@ -64,7 +65,9 @@ impl Credentials {
     pub fn join<'a>(slots: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut slots = slots.into_iter();
         let mut joined = slots.next().cloned().unwrap_or_default();
-        slots.for_each(|slot| joined.users.extend(slot.users.clone()));
+        for slot in slots {
+            joined.users.extend(slot.users.clone());
+        }
         joined
     }
 }

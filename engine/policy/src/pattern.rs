@@ -10,7 +10,11 @@ pub fn glob(pattern: &str, name: &str) -> bool {
     let Some((prefix, rest)) = pattern.split_once('*') else { return pattern == name };
     let (middle, suffix) = rest.rsplit_once('*').unwrap_or(("", rest));
     let Some(mut name) = name.strip_prefix(prefix).and_then(|name| name.strip_suffix(suffix)) else { return false };
-    middle.split('*').all(|part| name.split_once(part).map(|(_, after)| name = after).is_some())
+    for part in middle.split('*') {
+        let Some((_, after)) = name.split_once(part) else { return false };
+        name = after;
+    }
+    true
 }
 
 pub(crate) fn is_exact(pattern: &str) -> bool {

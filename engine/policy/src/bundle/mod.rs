@@ -1,5 +1,6 @@
 //! The compiled form of an installation: all that a proxy needs, but for the credentials.
 
+mod names;
 mod shards;
 
 use std::{
@@ -8,6 +9,7 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
+pub use names::*;
 use rowgate_crds::{AccessMode, DecisionContext, LogLevel, OnError, PolicyType, SslMode, Subject, Target, ValueType};
 use serde::{Deserialize, Serialize};
 use serde_json::Map;

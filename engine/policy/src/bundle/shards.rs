@@ -12,37 +12,15 @@ use std::{
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::{Bundle, Core, Policy, User, digest, digest_of, to_json};
+use super::{Bundle, CREDENTIAL_SLOTS, Core, Policy, User, digest, digest_of, shard_name, to_json};
 use crate::catalog::Catalog;
 
 /// The version of the stored format.
 pub const FORMAT: u32 = 1;
-/// The ConfigMap that holds the index, and the key within it.
-pub const INDEX_NAME: &str = "rowgate-bundle";
-pub const INDEX_KEY: &str = "index";
-/// The key of a shard within its ConfigMap.
-pub const SHARD_KEY: &str = "shard";
-/// The label that marks what Rowgate keeps in the cluster.
-pub const COMPONENT_LABEL: &str = "rowgate.io/component";
-/// The annotations of a proxy's Lease: the serial that it enforces, and where its peers reach it.
-pub const SERIAL_ANNOTATION: &str = "rowgate.io/serial";
-pub const ADDRESS_ANNOTATION: &str = "rowgate.io/address";
-/// The Lease that the leading operator holds.
-pub const LEADER_LEASE: &str = "rowgate-operator";
-/// How many Secrets hold the credentials. RBAC lists them by name, so the number is fixed.
-pub const CREDENTIAL_SLOTS: usize = 8;
 
 const SHARD_BYTES: usize = 512 << 10;
 const SECTION_BYTES: u64 = 1 << 30;
 const BUCKETS: usize = 32;
-
-pub fn shard_name(digest: &str) -> String {
-    format!("{INDEX_NAME}-{digest}")
-}
-
-pub fn credentials_name(slot: usize) -> String {
-    format!("rowgate-credentials-{slot}")
-}
 
 /// Spreads names evenly, and the same way in every release (FNV-1a).
 pub fn bucket(name: &str, buckets: usize) -> usize {
@@ -168,14 +146,17 @@ impl Encoder {
             encoded.shards.extend(shards);
         }
         encoded.revision = revision(&encoded.sections);
-        (self.sections, self.last) = (sections, encoded.clone());
+        self.sections = sections;
+        self.last = encoded.clone();
         encoded
     }
 }
 
 fn buckets<T>(prefix: &str, items: &BTreeMap<String, Arc<T>>) -> impl Iterator<Item = (String, Vec<Arc<T>>)> {
     let mut buckets: Vec<Vec<Arc<T>>> = vec![Vec::new(); BUCKETS];
-    items.iter().for_each(|(name, item)| buckets[bucket(name, BUCKETS)].push(item.clone()));
+    for (name, item) in items {
+        buckets[bucket(name, BUCKETS)].push(item.clone());
+    }
     let filled = buckets.into_iter().enumerate().filter(|(_, items)| !items.is_empty());
     filled.map(move |(number, items)| (format!("{prefix}/{number}"), items))
 }
@@ -219,7 +200,9 @@ impl Decoder {
                 Section::Core(core) => bundle.core = core.clone(),
                 Section::Users(users) => bundle.users.extend(users.iter().map(|u| (u.username.clone(), u.clone()))),
                 Section::Policies(list) => bundle.policies.extend(list.iter().map(|p| (p.name.clone(), p.clone()))),
-                Section::Catalog(catalog) => drop(bundle.catalogs.insert(detail.to_owned(), catalog.clone())),
+                Section::Catalog(catalog) => {
+                    bundle.catalogs.insert(detail.to_owned(), catalog.clone());
+                }
             }
         }
         self.sections.retain(|name, _| index.shards.contains_key(name));

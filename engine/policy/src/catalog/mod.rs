@@ -127,10 +127,9 @@ impl Catalog {
             let mut index = Index::default();
             for relation in self.relations.iter().chain(&self.system) {
                 index.relations.entry(relation.name.clone()).or_default().push(relation.clone());
-                relation
-                    .parents
-                    .iter()
-                    .for_each(|parent| index.children.entry(*parent).or_default().push(relation.oid));
+                for parent in &relation.parents {
+                    index.children.entry(*parent).or_default().push(relation.oid);
+                }
             }
             for relation in &self.relations {
                 for part in relation.columns.iter().flat_map(|column| self.type_parts(column.type_oid)) {
@@ -180,7 +179,7 @@ impl Catalog {
 
     /// A type and all that it is made of, but for built-in types.
     pub fn type_parts(&self, oid: Oid) -> Vec<Oid> {
-        let mut parts = Vec::from_iter((oid >= oid::FIRST_USER).then_some(oid));
+        let mut parts = if oid >= oid::FIRST_USER { vec![oid] } else { Vec::new() };
         let mut at = 0;
         while let Some(found) = parts.get(at).and_then(|part| self.type_of(*part)) {
             for part in found.fields.iter().chain([&found.inner]) {

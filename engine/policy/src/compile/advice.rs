@@ -175,10 +175,11 @@ impl<'a> Peers<'a> {
                 && other.name != policy.name
                 && policy.targets.iter().all(|own| other.targets.iter().any(|theirs| includes(theirs, own)))
         };
-        let winner = (policy.kind == PolicyType::ColumnMask).then(|| {
-            let table = tables().next()?;
-            self.on(PolicyType::ColumnDeny, table).chain(self.on(policy.kind, table)).find(beats)
-        })??;
+        if policy.kind != PolicyType::ColumnMask {
+            return None;
+        }
+        let table = tables().next()?;
+        let winner = self.on(PolicyType::ColumnDeny, table).chain(self.on(policy.kind, table)).find(beats)?;
         if winner.kind == PolicyType::ColumnDeny {
             return Some(format!(
                 "this mask can never win: Policy {:?} denies the same columns. Remove one of them",

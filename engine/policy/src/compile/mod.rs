@@ -2,21 +2,20 @@
 
 mod advice;
 mod attributes;
+mod memo;
 mod policies;
 mod report;
 mod roles;
 mod sources;
 mod users;
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-};
+use std::{collections::BTreeMap, sync::Arc};
 
 pub use report::*;
 use rowgate_crds::{DecisionFunctionSpec, Key, Kind, PolicySpec, Resources, Spec, UserSpec};
 pub use sources::{drift, upstream_login};
 
+use self::memo::Memo;
 use crate::{
     Credentials,
     bundle::{Bundle, Core, Function},
@@ -48,40 +47,6 @@ pub struct Compiler {
     users: Memo<UserSpec, users::Checked>,
     policies: Memo<PolicySpec, policies::Checked>,
     sources: Memo<rowgate_crds::DataSourceSpec, Report>,
-}
-
-/// What was made of each resource the last time.
-struct Memo<S, T>(HashMap<String, (i64, Arc<S>, Arc<T>)>);
-
-impl<S, T> Default for Memo<S, T> {
-    fn default() -> Self {
-        Self(HashMap::new())
-    }
-}
-
-impl<S: PartialEq, T> Memo<S, T> {
-    /// Makes something of each resource, and forgets those that are gone.
-    fn map<'a>(
-        &mut self,
-        resources: impl Iterator<Item = (&'a str, i64, &'a Arc<S>)>,
-        mut make: impl FnMut(&str, i64, &S) -> T,
-    ) -> Vec<(&'a str, &'a S, Arc<T>)> {
-        let mut last = std::mem::take(&mut self.0);
-        self.0.reserve(last.len());
-        let each = |(name, generation, spec): (&'a str, i64, &'a Arc<S>)| {
-            let (name_owned, made) = match last.remove_entry(name) {
-                Some((name, (known, old, made)))
-                    if known == generation && (Arc::ptr_eq(&old, spec) || old == *spec) =>
-                {
-                    (name, made)
-                }
-                _ => (name.to_owned(), Arc::new(make(name, generation, spec))),
-            };
-            self.0.insert(name_owned, (generation, spec.clone(), made.clone()));
-            (name, &**spec, made)
-        };
-        resources.map(each).collect()
-    }
 }
 
 impl Compiler {
@@ -137,14 +102,17 @@ impl Compiler {
         };
         let user_context = specs(&[Kind::Role, Kind::AttributeDefinition]);
         if user_context != self.user_context {
-            (self.user_context, self.users) = (user_context, Memo::default());
+            self.user_context = user_context;
+            self.users = Memo::default();
         }
         let policy_context = (
             specs(&[Kind::DataSource, Kind::AttributeDefinition, Kind::DecisionFunction]),
             catalogs.iter().flat_map(|(name, catalog)| [name.clone(), catalog.digest().to_owned()]).collect(),
         );
         if policy_context != self.policy_context {
-            (self.policy_context, self.policies, self.sources) = (policy_context, Memo::default(), Memo::default());
+            self.policy_context = policy_context;
+            self.policies = Memo::default();
+            self.sources = Memo::default();
         }
     }
 
@@ -192,8 +160,10 @@ pub fn unknown_scope(spec: &Spec) -> Option<Finding> {
     let is_scoped = !policy.targets.is_empty()
         && policy.targets.iter().all(|target| !target.schemas.is_empty() && !target.tables.is_empty())
         && policy.assignments.iter().all(|assignment| assignment.subject().is_some());
-    (!is_scoped && policy.enabled && policies::restricts(policy))
-        .then(|| policies::check(policy).0.findings.into_iter().next())?
+    if is_scoped || !policy.enabled || !policies::restricts(policy) {
+        return None;
+    }
+    policies::check(policy).0.findings.into_iter().next()
 }
 
 /// The report on a resource, to add to.

@@ -49,9 +49,9 @@ pub(super) fn compile(resources: &Resources, reports: &mut Reports) -> Roles {
             specs.keys().map(|name| (*name, active_parents(name).map(|p| edges[p] + 1).max().unwrap_or(0))).collect();
     }
     let mut by_role_name: HashMap<&str, Vec<&str>> = HashMap::new();
-    specs
-        .iter()
-        .for_each(|(name, spec)| by_role_name.entry(spec.role_name.as_deref().unwrap_or(name)).or_default().push(name));
+    for (name, spec) in &specs {
+        by_role_name.entry(spec.role_name.as_deref().unwrap_or(name)).or_default().push(name);
+    }
 
     for (name, report) in &mut found {
         let spec = specs[name];

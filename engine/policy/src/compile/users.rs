@@ -49,7 +49,9 @@ fn resolve(
     let (mut attributes, mut undefined) = (BTreeMap::new(), Vec::new());
     for (key, value) in &spec.attributes {
         match definitions.get(key).map(|definition| definition.admit(value)) {
-            Some(Ok(value)) => drop(attributes.insert(key.clone(), value)),
+            Some(Ok(value)) => {
+                attributes.insert(key.clone(), value);
+            }
             Some(Err(why)) => {
                 report.add(
                     Reason::InvalidAttributeValue,
@@ -113,14 +115,19 @@ pub(super) fn compile(
             }
             Ok(_) => {}
         }
-        if let (Ok(password), true) = (password, spec.active && report.is_sound()) {
+        if let Ok(password) = password
+            && spec.active
+            && report.is_sound()
+        {
             users.push((username.clone(), checked.user.clone()));
             credentials.users.insert(username.clone(), Secret::new(password));
             let Details::User { roles, .. } = &checked.report.details else { continue };
             for role in roles {
                 let (count, names) = members.entry(role).or_default();
                 *count += 1;
-                names.extend((*count <= Report::LISTED).then(|| (*name).to_owned()));
+                if *count <= Report::LISTED {
+                    names.push((*name).to_owned());
+                }
             }
         }
         reports.insert(Key::new(Kind::User, *name), report);
