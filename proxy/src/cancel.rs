@@ -18,6 +18,8 @@ use crate::upstream::CancelKey;
 pub(crate) const REQUEST_CODE: u32 = 80_877_102;
 /// A request that another pod has passed on, and that is not passed on again.
 pub(crate) const FORWARDED_CODE: u32 = 80_877_200;
+/// The length, the code and the key.
+const REQUEST_BYTES: u32 = 16;
 
 /// The process number and the secret that a client is given, which are both random.
 pub(crate) type Key = [u8; 8];
@@ -64,10 +66,10 @@ impl Cancels {
     pub async fn handle(&self, key: Key, was_forwarded: bool) {
         let slot = self.sessions.lock().get(&key).cloned();
         let Some(slot) = slot else {
-            return if was_forwarded {
-            } else {
-                self.forward(key).await
-            };
+            if !was_forwarded {
+                self.forward(key).await;
+            }
+            return;
         };
         slot.interrupt.notify_waiters();
         // The mark is made under the lock, so the backend is still this session's, and will never be another's.
@@ -84,7 +86,7 @@ impl Cancels {
         for name in names {
             peers.extend(tokio::net::lookup_host(name).await.into_iter().flatten());
         }
-        let packet = [&16u32.to_be_bytes()[..], &FORWARDED_CODE.to_be_bytes(), &key].concat();
+        let packet = [&REQUEST_BYTES.to_be_bytes()[..], &FORWARDED_CODE.to_be_bytes(), &key].concat();
         let send = async |peer| {
             let mut stream = TcpStream::connect(peer).await?;
             stream.write_all(&packet).await?;

@@ -118,7 +118,9 @@ impl Follower {
         match event {
             Event::Apply(found) | Event::InitApply(found) if found.name_any() == INDEX_NAME => return Some(found),
             Event::Apply(found) | Event::InitApply(found) => self.keep(found),
-            Event::Delete(gone) => drop(self.shards.remove(&gone.name_any())),
+            Event::Delete(gone) => {
+                self.shards.remove(&gone.name_any());
+            }
             Event::Init => self.shards.clear(),
             Event::InitDone => {}
         }
@@ -127,7 +129,9 @@ impl Follower {
 
     fn keep(&mut self, shard: ConfigMap) {
         let name = shard.name_any();
-        self.shards.extend(shard.binary_data.and_then(|mut data| data.remove(SHARD_KEY)).map(|bytes| (name, bytes.0)));
+        if let Some(bytes) = shard.binary_data.and_then(|mut data| data.remove(SHARD_KEY)) {
+            self.shards.insert(name, bytes.0);
+        }
     }
 
     async fn load(&mut self, config_map: &ConfigMap, is_read: bool) -> anyhow::Result<()> {

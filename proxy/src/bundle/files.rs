@@ -3,19 +3,19 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     os::unix::fs::MetadataExt,
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::Arc,
     time::{Duration, UNIX_EPOCH},
 };
 
-use rowgate_audit::{Entry, Ledger, Record};
+use rowgate_audit::{Ledger, Record};
 use rowgate_catalog::Discovery;
 use rowgate_manifests::{Manifests, Problem};
 use rowgate_policy::{Compiler, Secret, Severity, bundle::Encoder};
-use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
 
+use super::ledger_file;
 use crate::shared::Shared;
 
 /// Polling sees through the symbolic links of a ConfigMap volume, and works on every file system.
@@ -24,12 +24,6 @@ const DISCOVERY_PATIENCE: Duration = Duration::from_secs(6);
 
 /// What tells that a file has changed.
 type Stamps = Result<Vec<(PathBuf, Option<(u64, u64, i64, i64)>)>, Problem>;
-
-#[derive(Serialize, Deserialize)]
-struct StoredLedger {
-    format: u32,
-    entries: Vec<Entry>,
-}
 
 struct Files {
     shared: Arc<Shared>,
@@ -63,7 +57,7 @@ pub(crate) async fn follow_files(
         compiler: Compiler::new(rowgate_decision::check),
         encoder: Encoder::default(),
         seed: Secret::random(),
-        ledger: ledger_file.as_deref().map(read_ledger).unwrap_or_default(),
+        ledger: ledger_file.as_deref().map(ledger_file::read).unwrap_or_default(),
         ledger_file,
         findings: BTreeSet::new(),
     };
@@ -73,7 +67,10 @@ pub(crate) async fn follow_files(
 impl Files {
     async fn follow(&mut self) {
         let mut discovery = Discovery::default();
-        let (mut seen, mut loaded, mut is_current, mut unsettled) = (self.stamps(), None, false, 0);
+        let mut seen = self.stamps();
+        let mut loaded = None;
+        let mut is_current = false;
+        let mut unsettled = 0;
         loop {
             // A file is read once it has stopped changing. One that never stops is read while it is between changes.
             let stamps = self.stamps();
@@ -81,15 +78,16 @@ impl Files {
             if (unsettled == 0 || unsettled > 3) && loaded.as_ref() != Some(&stamps) {
                 let read = block_in_place(|| self.read(&stamps));
                 if self.stamps() == stamps {
-                    is_current =
-                        read.map(|manifests| self.accept(manifests)).map_err(|problems| self.reject(&problems)).is_ok();
-                    if let Some(manifests) = self.manifests.as_ref().filter(|_| is_current) {
-                        discovery.follow(&manifests.resources, |_, _| None);
-                        // At the start no edit is held up, and the proxy should not be ready before it can serve.
-                        let is_first = self.shared.snapshot.load().is_none();
-                        discovery.settle(if is_first { 5 * DISCOVERY_PATIENCE } else { DISCOVERY_PATIENCE }).await;
-                        is_current = block_in_place(|| self.compile(&discovery, true));
-                    }
+                    is_current = match read {
+                        Ok(state) => {
+                            self.accept(state);
+                            self.enforce_edit(&mut discovery).await
+                        }
+                        Err(problems) => {
+                            self.reject(&problems);
+                            false
+                        }
+                    };
                     loaded = Some(stamps.clone());
                 }
             }
@@ -102,6 +100,16 @@ impl Files {
                 tokio::time::sleep(POLL).await;
             }
         }
+    }
+
+    /// Discovers and compiles what has just been accepted. Returns whether the result is in force.
+    async fn enforce_edit(&mut self, discovery: &mut Discovery) -> bool {
+        let Some(manifests) = &self.manifests else { return false };
+        discovery.follow(&manifests.resources, |_, _| None);
+        // At the start no edit is held up, and the proxy should not be ready before it can serve.
+        let is_first = self.shared.snapshot.load().is_none();
+        discovery.settle(if is_first { 5 * DISCOVERY_PATIENCE } else { DISCOVERY_PATIENCE }).await;
+        block_in_place(|| self.compile(discovery, true))
     }
 
     fn stamps(&self) -> Stamps {
@@ -143,7 +151,9 @@ impl Files {
     fn reject(&self, problems: &[Problem]) {
         self.shared.metrics.load_errors.inc();
         let effect = if self.manifests.is_some() { "the last good state stays in force" } else { "nothing is served" };
-        problems.iter().take(20).for_each(|problem| tracing::error!("{problem} ({effect})"));
+        for problem in problems.iter().take(20) {
+            tracing::error!("{problem} ({effect})");
+        }
     }
 
     fn accept(&mut self, (texts, mut manifests): (BTreeMap<PathBuf, String>, Manifests)) {
@@ -155,18 +165,15 @@ impl Files {
         let changes = self.ledger.update(&manifests.resources, actor);
         // With no memory of an earlier run, what is there at the start has not changed as far as anyone knows.
         if self.manifests.is_some() || self.ledger_file.is_some() {
-            changes.into_iter().for_each(|change| self.shared.audit.record(&Record::Change(change)));
-        }
-        if let Some(file) = &self.ledger_file {
-            let stored = StoredLedger { format: Ledger::FORMAT, entries: self.ledger.entries().cloned().collect() };
-            let partial = file.with_extension("partial");
-            if let Err(error) = std::fs::write(&partial, serde_json::json!(stored).to_string())
-                .and_then(|()| std::fs::rename(&partial, file))
-            {
-                tracing::error!("--audit-state {} cannot be written: {error}", file.display());
+            for change in changes {
+                self.shared.audit.record(&Record::Change(change));
             }
         }
-        (self.texts, self.manifests) = (texts, Some(manifests));
+        if let Some(file) = &self.ledger_file {
+            ledger_file::write(file, &self.ledger);
+        }
+        self.texts = texts;
+        self.manifests = Some(manifests);
     }
 
     /// Returns whether the result is in force.
@@ -179,10 +186,11 @@ impl Files {
         {
             let place = manifests.place(key, &finding.field).map(|(file, line)| format!("{}:{line}: ", file.display()));
             let text = format!("{}{key}: {}", place.unwrap_or_default(), finding.message);
-            match finding.reason.severity() {
-                _ if self.findings.contains(&text) => {}
-                Severity::Error => tracing::error!("{text}"),
-                Severity::Warning => tracing::warn!("{text}"),
+            if !self.findings.contains(&text) {
+                match finding.reason.severity() {
+                    Severity::Error => tracing::error!("{text}"),
+                    Severity::Warning => tracing::warn!("{text}"),
+                }
             }
             findings.insert(text);
         }
@@ -204,19 +212,5 @@ impl Files {
             );
         }
         true
-    }
-}
-
-fn read_ledger(file: &Path) -> Ledger {
-    let Ok(bytes) = std::fs::read(file) else { return Ledger::default() };
-    match serde_json::from_slice::<StoredLedger>(&bytes) {
-        Ok(stored) if stored.format == Ledger::FORMAT => stored.entries.into_iter().collect(),
-        _ => {
-            tracing::error!(
-                "--audit-state {} cannot be read, so every resource is recorded as created",
-                file.display()
-            );
-            Ledger::default()
-        }
     }
 }

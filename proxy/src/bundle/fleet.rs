@@ -56,7 +56,9 @@ impl Member {
                 self.leases.patch(&self.name, &PatchParams::apply("rowgate-proxy").force(), &Patch::Apply(lease)),
             )
             .await;
-            if let (Ok(Err(error)), false) = (&renewed, is_failing) {
+            if let Ok(Err(error)) = &renewed
+                && !is_failing
+            {
                 tracing::warn!("the Lease {} cannot be renewed: {error}", self.name);
             }
             is_failing = !matches!(renewed, Ok(Ok(_)));
@@ -72,9 +74,13 @@ impl Member {
             match event {
                 Ok(Event::Apply(lease) | Event::InitApply(lease)) if lease.name_any() != self.name => {
                     let address = lease.annotations().get(ADDRESS_ANNOTATION).and_then(|address| address.parse().ok());
-                    peers.extend(address.map(|address| (lease.name_any(), address)));
+                    if let Some(address) = address {
+                        peers.insert(lease.name_any(), address);
+                    }
                 }
-                Ok(Event::Delete(lease)) => drop(peers.remove(&lease.name_any())),
+                Ok(Event::Delete(lease)) => {
+                    peers.remove(&lease.name_any());
+                }
                 Ok(Event::Init) => peers.clear(),
                 Ok(_) => {}
                 Err(_) => tokio::time::sleep(RETRY).await,

@@ -3,6 +3,7 @@
 mod cluster;
 mod files;
 mod fleet;
+mod ledger_file;
 
 pub(crate) use cluster::follow_cluster;
 pub(crate) use files::follow_files;

@@ -1,14 +1,17 @@
 //! From an accepted socket to a session.
 
+mod certificate;
 mod gate;
 mod scram;
+mod seat;
 mod startup;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-pub(crate) use gate::{Gate, Seat};
+pub(crate) use gate::Gate;
 use rowgate_audit::{Client, Login, Record, Status};
 use rowgate_policy::Denied;
+pub(crate) use seat::Seat;
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
 
@@ -111,8 +114,7 @@ impl Attempt<'_> {
                 Some(if secret.is_some() { "wrong password" } else { "the user is unknown, inactive or broken" });
             return Err(fatal("28P01", format!("password authentication failed for user \"{user}\"")));
         };
-        write::message(&mut client.output, b'R', &[&12u32.to_be_bytes(), proof.as_bytes()]);
-        write::message(&mut client.output, b'R', &[&0u32.to_be_bytes()]);
+        scram::accept(client, &proof);
 
         let access = snapshot.engine.access(user, database).map_err(|denied| match denied {
             Denied::Undiscovered => End::Fatal(upstream_unavailable()),

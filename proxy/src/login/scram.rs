@@ -12,6 +12,12 @@ use crate::{
 
 const LONGEST: usize = 4096;
 
+// The kinds of Authentication message.
+const OK: u32 = 0;
+const SASL: u32 = 10;
+const SASL_CONTINUE: u32 = 11;
+const SASL_FINAL: u32 = 12;
+
 async fn answer(client: &mut Connection) -> Flow<bytes::Bytes> {
     match client.exchange(LONGEST).await {
         Ok((b'p', body)) => Ok(body),
@@ -30,7 +36,7 @@ pub(super) async fn exchange(
     let malformed = || violation("malformed SCRAM message");
     let offered: &[u8] =
         if binding.is_some() { b"SCRAM-SHA-256-PLUS\0SCRAM-SHA-256\0\0" } else { b"SCRAM-SHA-256\0\0" };
-    message(&mut client.output, b'R', &[&10u32.to_be_bytes(), offered]);
+    message(&mut client.output, b'R', &[&SASL.to_be_bytes(), offered]);
 
     let body = answer(client).await?;
     let mut fields = Fields(&body);
@@ -46,7 +52,7 @@ pub(super) async fn exchange(
     let theirs = bare.split(',').nth(1).and_then(|nonce| nonce.strip_prefix("r=")).ok_or_else(malformed)?;
     let nonce = format!("{theirs}{}", Secret::random().expose());
     let challenge = format!("r={nonce},s={},i={}", BASE64_STANDARD.encode(&verifier.salt), verifier.iterations);
-    message(&mut client.output, b'R', &[&11u32.to_be_bytes(), challenge.as_bytes()]);
+    message(&mut client.output, b'R', &[&SASL_CONTINUE.to_be_bytes(), challenge.as_bytes()]);
 
     let body = answer(client).await?;
     let (last, proof) =
@@ -62,4 +68,10 @@ pub(super) async fn exchange(
     let client_key: Vec<u8> = proof.iter().zip(sign(&verifier.stored_key).as_ref()).map(|(a, b)| a ^ b).collect();
     let matches = digest::digest(&digest::SHA256, &client_key).as_ref().ct_eq(&verifier.stored_key);
     Ok(bool::from(matches).then(|| format!("v={}", BASE64_STANDARD.encode(sign(&verifier.server_key)))))
+}
+
+/// Tells the client that it is authenticated. `last` is what [`exchange`] returned.
+pub(super) fn accept(client: &mut Connection, last: &str) {
+    message(&mut client.output, b'R', &[&SASL_FINAL.to_be_bytes(), last.as_bytes()]);
+    message(&mut client.output, b'R', &[&OK.to_be_bytes()]);
 }

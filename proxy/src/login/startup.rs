@@ -17,6 +17,8 @@ const TLS_REQUEST: u32 = 80_877_103;
 const GSS_REQUEST: u32 = 80_877_104;
 const TLS_HANDSHAKE: u8 = 0x16;
 const LONGEST: usize = 10_000;
+/// PostgreSQL cuts names to this length.
+const NAME_BYTES: usize = 63;
 
 pub(super) struct Startup {
     pub user: String,
@@ -88,12 +90,15 @@ fn parse(version: u32, mut fields: Fields<'_>, connection: &mut Connection) -> F
         let (name, mut value) =
             (String::from_utf8_lossy(name).into_owned(), String::from_utf8_lossy(fields.string()?).into_owned());
         if matches!(&*name, "user" | "database" | "application_name") {
-            value.truncate(value.floor_char_boundary(63));
+            value.truncate(value.floor_char_boundary(NAME_BYTES));
         }
         match &*name {
             "user" => startup.user = value,
             "database" => startup.database = value,
-            "options" => drop(startup.settings.splice(..0, options(&value)?)),
+            "options" => {
+                // A setting that is given by itself wins, so these go first.
+                startup.settings.splice(..0, options(&value)?);
+            }
             "replication" if ["false", "off", "no", "0"].contains(&&*value) => {}
             "replication" => return Err(fatal("0A000", "replication connections are not supported by Rowgate")),
             _ if name.starts_with("_pq_.") => extensions.push(name + "\0"),
