@@ -30,7 +30,11 @@ impl<'a> Reader<'a> {
     pub fn file(&mut self, file: &Path, text: Result<&str, Problem>) {
         self.file = Arc::new(file.to_owned());
         match text.and_then(|text| parse(text).map_err(|(line, message)| Problem::new(file, line, message))) {
-            Ok(documents) => documents.iter().for_each(|document| self.document(document)),
+            Ok(documents) => {
+                for document in &documents {
+                    self.document(document);
+                }
+            }
             Err(problem) => self.manifests.problems.push(problem),
         }
     }
@@ -46,7 +50,10 @@ impl<'a> Reader<'a> {
         if let Some(items) =
             document.items().or(document.get("items").and_then(Tree::items).filter(|_| kind.ends_with("List")))
         {
-            return items.iter().for_each(|item| self.document(item));
+            for item in items {
+                self.document(item);
+            }
+            return;
         }
         let group = version.split('/').next().unwrap_or_default();
         // Passing over a misspelt group, or a document that has lost its head, could drop a restriction.
@@ -56,29 +63,30 @@ impl<'a> Reader<'a> {
         let fault = |field: &str, message: String| {
             Err((document.get(field).map_or(document.line, |field| field.line), message))
         };
-        let read = match (name, &key) {
-            _ if version.is_empty() || kind.is_empty() => match document.fields().is_empty()
-                || ["apiVersion", "kind", "metadata", "spec"].iter().any(|field| document.get(field).is_some())
-            {
-                true => fault("", "a document needs an apiVersion and a kind. Add them".into()),
-                false => Ok(()),
-            },
-            _ if !is_ours && (version, kind) != ("v1", "Secret") => Ok(()),
-            _ if is_ours && version != API_VERSION => {
-                fault("apiVersion", format!("the apiVersion {version:?} is unknown. Write {API_VERSION}"))
+        let read = if version.is_empty() || kind.is_empty() {
+            let is_meant_as_resource = document.fields().is_empty()
+                || ["apiVersion", "kind", "metadata", "spec"].iter().any(|field| document.get(field).is_some());
+            if is_meant_as_resource {
+                fault("", "a document needs an apiVersion and a kind. Add them".into())
+            } else {
+                Ok(())
             }
-            (None, _) => fault("metadata", format!("a {kind} needs a metadata.name that is text. Add one")),
-            (Some(name), _) if !is_ours => self.secret(name, document),
-            (_, Some(key)) => {
-                self.resource(key, metadata("generation").and_then(|own| own.to_json().as_i64()), document)
+        } else if !is_ours && (version, kind) != ("v1", "Secret") {
+            Ok(())
+        } else if is_ours && version != API_VERSION {
+            fault("apiVersion", format!("the apiVersion {version:?} is unknown. Write {API_VERSION}"))
+        } else {
+            match (name, &key) {
+                (None, _) => fault("metadata", format!("a {kind} needs a metadata.name that is text. Add one")),
+                (Some(name), _) if !is_ours => self.secret(name, document),
+                (_, Some(key)) => {
+                    self.resource(key, metadata("generation").and_then(|own| own.to_json().as_i64()), document)
+                }
+                (_, None) => {
+                    let mend = did_you_mean(kind, Kind::ALL.map(Kind::as_str), "Run `rowgate crds` for the kinds");
+                    fault("kind", format!("the kind {kind:?} is unknown. {mend}"))
+                }
             }
-            (_, None) => fault(
-                "kind",
-                format!(
-                    "the kind {kind:?} is unknown. {}",
-                    did_you_mean(kind, Kind::ALL.map(Kind::as_str), "Run `rowgate crds` for the kinds")
-                ),
-            ),
         };
         if let Err((line, message)) = read {
             self.manifests.problems.push(Problem { file: (*self.file).clone(), line, key, message });
@@ -94,7 +102,9 @@ impl<'a> Reader<'a> {
         }
         let mut lines = vec![("".into(), document.line as u32)];
         let spec = document.get("spec");
-        spec.into_iter().for_each(|spec| spec.lines("spec", document.line, &mut lines));
+        if let Some(spec) = spec {
+            spec.lines("spec", document.line, &mut lines);
+        }
         let origin = self.manifests.origins.entry(key.clone()).or_insert(Origin { file: self.file.clone(), lines });
         if let Some((field, value)) = document.fields().iter().find(|(field, _)| !TOP_LEVEL.contains(&field.as_str())) {
             return Err((

@@ -29,7 +29,9 @@ impl Problem {
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}: ", self.file.display(), self.line)?;
-        self.key.iter().try_for_each(|key| write!(f, "{key}: "))?;
+        if let Some(key) = &self.key {
+            write!(f, "{key}: ")?;
+        }
         f.write_str(&self.message)
     }
 }
@@ -72,7 +74,9 @@ impl Manifests {
         let mut reader = documents::Reader::new(namespace);
         match list(paths) {
             Ok(files) => {
-                files.iter().for_each(|file| reader.file(file, read_text(file).as_deref().map_err(Problem::clone)))
+                for file in &files {
+                    reader.file(file, read_text(file).as_deref().map_err(Problem::clone));
+                }
             }
             Err(problem) => reader.manifests.problems.push(problem),
         }
@@ -82,7 +86,9 @@ impl Manifests {
     /// The same for files that have been read already.
     pub fn from_texts<'a>(texts: impl Iterator<Item = (&'a PathBuf, &'a str)>, namespace: Option<&str>) -> Self {
         let mut reader = documents::Reader::new(namespace);
-        texts.for_each(|(file, text)| reader.file(file, Ok(text)));
+        for (file, text) in texts {
+            reader.file(file, Ok(text));
+        }
         reader.manifests
     }
 

@@ -25,10 +25,14 @@ pub fn parse(text: &str) -> Result<Vec<Tree>, (usize, String)> {
     // The defaults suit small files. Limits on depth and on aliases, which can multiply a file, stay.
     if let Some(budget) = &mut options.budget {
         let size = 1_000_000 + 16 * text.len();
-        (budget.max_documents, budget.max_events, budget.max_nodes, budget.max_total_scalar_bytes) =
-            (size, size, size, 16 * size);
-        (budget.max_aliases, budget.max_anchors, budget.max_merge_keys, budget.enforce_alias_anchor_ratio) =
-            (size, size, size, false);
+        budget.max_documents = size;
+        budget.max_events = size;
+        budget.max_nodes = size;
+        budget.max_aliases = size;
+        budget.max_anchors = size;
+        budget.max_merge_keys = size;
+        budget.max_total_scalar_bytes = 16 * size;
+        budget.enforce_alias_anchor_ratio = false;
     }
     #[allow(deprecated, reason = "its replacement collects into any container, which is of no use here")]
     let documents = serde_saphyr::from_multiple_with_options(text, options);
@@ -91,11 +95,15 @@ impl Tree {
 
     /// Adds the line of this node and of those beneath it, where that is not the line of their parent.
     pub(crate) fn lines(&self, path: &str, above: usize, lines: &mut Vec<(Box<str>, u32)>) {
-        lines.extend((self.line != above).then(|| (path.into(), self.line as u32)));
+        if self.line != above {
+            lines.push((path.into(), self.line as u32));
+        }
         for (place, item) in self.items().unwrap_or_default().iter().enumerate() {
             item.lines(&format!("{path}[{place}]"), self.line, lines);
         }
-        self.fields().iter().for_each(|(key, value)| value.lines(&format!("{path}.{key}"), self.line, lines));
+        for (key, value) in self.fields() {
+            value.lines(&format!("{path}.{key}"), self.line, lines);
+        }
     }
 }
 
