@@ -103,11 +103,15 @@ fn text_of(spec: &Spec) -> String {
 }
 
 fn compare(path: String, before: &Value, after: &Value, diff: &mut Vec<Difference>) {
+    if before == after {
+        return;
+    }
     match (before, after) {
-        _ if before == after => {}
         (Value::Object(old), Value::Object(new)) => {
             let keys: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
-            keys.into_iter().for_each(|key| compare(format!("{path}.{key}"), &before[key], &after[key], diff));
+            for key in keys {
+                compare(format!("{path}.{key}"), &before[key], &after[key], diff);
+            }
         }
         _ => diff.push(Difference { path, before: before.clone(), after: after.clone() }),
     }
