@@ -51,7 +51,9 @@ pub async fn connect_url(url: &str) -> Result<Client, Error> {
             _ => rest.push(parameter),
         }
     }
-    rest.extend((mode != SslMode::Prefer).then_some("sslmode=require"));
+    if mode != SslMode::Prefer {
+        rest.push("sslmode=require");
+    }
     let url = if rest.is_empty() { base.to_owned() } else { format!("{base}?{}", rest.join("&")) };
     open(url.parse::<Config>()?.application_name("rowgate audit"), client_config(mode, ca.as_deref())?).await
 }
