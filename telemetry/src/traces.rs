@@ -16,6 +16,9 @@ use opentelemetry_sdk::{
     trace::{SdkTracer, SdkTracerProvider},
 };
 
+/// The length of a W3C `traceparent` value.
+const TRACEPARENT_BYTES: usize = 55;
+
 pub struct Tracer {
     provider: SdkTracerProvider,
     tracer: SdkTracer,
@@ -98,5 +101,5 @@ impl Tracer {
 fn traceparent(sql: &str) -> Option<&str> {
     let (before, after) = sql.rsplit_once("traceparent")?;
     let in_comment = before.rfind("/*") > before.rfind("*/") || before.rsplit('\n').next()?.contains("--");
-    after.trim_start_matches(['=', ':', '\'', '"', ' ']).get(..55).filter(|_| in_comment)
+    after.trim_start_matches(['=', ':', '\'', '"', ' ']).get(..TRACEPARENT_BYTES).filter(|_| in_comment)
 }
