@@ -9,7 +9,10 @@ permissions:
   contents: read
 
 env:
+  # A file or a folder, which is read as it stands. If Kustomize or Helm shapes it, render it first.
   MANIFESTS: config/example/manifests.yaml
+  # The installation's namespace. A resource that names another does not count, as in the cluster.
+  NAMESPACE: rowgate
   # Tables and sample rows. `check` and `diff` need no database if you commit a snapshot made by
   # `rowgate discover --save FILE` and pass it as `--catalog FILE`.
   FIXTURE: config/example/shop.sql
@@ -49,10 +52,10 @@ jobs:
         run: psql postgres://rowgate:demo-upstream@127.0.0.1/shop --set ON_ERROR_STOP=1 --file "$FIXTURE"
 
       - name: check
-        run: rowgate check --manifests "$MANIFESTS" --strict
+        run: rowgate check --namespace "$NAMESPACE" --manifests "$MANIFESTS" --strict
 
       - name: test
-        run: rowgate test --manifests "$MANIFESTS" --junit policy-tests.xml "$CASES"
+        run: rowgate test --namespace "$NAMESPACE" --manifests "$MANIFESTS" --junit policy-tests.xml "$CASES"
 
       # The report goes to the run's summary. A change that may show anyone more fails, until someone gives the
       # pull request the label `widens-access` and pushes again.
@@ -64,4 +67,5 @@ jobs:
           git worktree add --detach "$RUNNER_TEMP/base" "$BASE"
           gate=(--fail-on-widening)
           if [ "$ACCEPTED" = true ]; then gate=(); fi
-          rowgate diff "$RUNNER_TEMP/base/$MANIFESTS" "$MANIFESTS" -o markdown "${gate[@]}" >>"$GITHUB_STEP_SUMMARY"
+          rowgate diff "$RUNNER_TEMP/base/$MANIFESTS" "$MANIFESTS" --namespace "$NAMESPACE" \
+            -o markdown "${gate[@]}" >>"$GITHUB_STEP_SUMMARY"

@@ -6,7 +6,7 @@ import pytest
 
 from harness.net import free_port
 from harness.shop import shop_manifests
-from tests.cli.command import write_manifests
+from tests.cli.command import rowgate, write_manifests
 
 
 @pytest.fixture
@@ -20,6 +20,12 @@ def saved(tmp_path):
     """`saved(manifests)` writes them to a new file and gives its path."""
     numbers = itertools.count()
     return lambda manifests: write_manifests(tmp_path / f"manifests-{next(numbers)}.yaml", manifests)
+
+
+@pytest.fixture
+def diff(saved):
+    """`diff(old, new, *flags)` compares two sets of manifests."""
+    return lambda old, new, *flags: rowgate("diff", saved(old), saved(new), *flags)
 
 
 @pytest.fixture

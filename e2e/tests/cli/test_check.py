@@ -73,6 +73,7 @@ def test_json_has_the_same_findings(manifests, saved):
     [
         (m.table_deny("suspect", "public.ordres"), "ordres"),
         (m.column_deny("suspect", "public.customers.snn"), "snn"),
+        (m.column_deny("suspect", "public.customers.*_crad"), "matches no"),
         (m.table_deny("suspect", "store.orders"), "alias"),
         (m.row_filter("suspect", "public.orders", "org = '{user.tenant}'"), "quotes"),
         (m.row_filter("suspect", "public.orders", "{user.tenant} IS NULL OR org = {user.tenant}"), "IS NULL"),
@@ -80,7 +81,17 @@ def test_json_has_the_same_findings(manifests, saved):
         (m.column_mask("suspect", "public.customers.credit_card", "''"), "hide-cards"),
         (m.table_deny("suspect", "public.orders", to={"role": "suport"}), "support"),
     ],
-    ids=["no table", "no column", "alias", "quoted", "is null", "outranked mask", "denied mask", "unknown role"],
+    ids=[
+        "no table",
+        "no column",
+        "no column for a glob",
+        "alias",
+        "quoted",
+        "is null",
+        "outranked mask",
+        "denied mask",
+        "unknown role",
+    ],
 )
 def test_a_classic_mistake_draws_a_warning(policy, words, manifests, saved):
     m.find(manifests, "DataSource", "shop")["spec"]["schemaAliases"] = {"public": "store"}
@@ -89,6 +100,12 @@ def test_a_classic_mistake_draws_a_warning(policy, words, manifests, saved):
     assert {(finding["severity"], finding["name"]) for finding in found} == {("warning", "suspect")}
     assert any(words in finding["message"] for finding in found), found
     assert 'warning: Policy "suspect"' in rowgate("check", "--manifests", path, "--strict").exits(1).out
+
+
+def test_a_mask_that_an_inherited_one_outranks_draws_a_warning(manifests, saved):
+    first = m.column_mask("first", "public.customers.ssn", "''", to={"role": "staff", "priority": 1})
+    found = findings(saved([manifests, first]), "--offline", status=0)
+    assert [(finding["name"], "can never win" in finding["message"]) for finding in found] == [("mask-ssn", True)]
 
 
 @pytest.mark.parametrize("flags", [[], ["--offline"]], ids=["online", "offline"])

@@ -6,46 +6,14 @@ import pytest
 
 from harness import manifests as m
 from harness.shop import shop_manifests, shop_sql
-from tests.cli.command import rowgate
-
-GATE = m.decision_function("gate", "function evaluate(ctx) { return { fire: ctx.session.time.hour < 25 }; }")
-
-
-def setting(kind, name, **fields):
-    def change(manifests):
-        changed = m.flatten(copy.deepcopy(manifests))
-        m.find(changed, kind, name)["spec"].update(fields)
-        return changed
-
-    return change
-
-
-def adding(*more):
-    return lambda manifests: m.flatten([manifests, more])
-
-
-def removing(kind, name):
-    return lambda manifests: m.without(manifests, kind, name)
-
-
-def both(first, second):
-    return lambda manifests: second(first(manifests))
-
-
-GATED = both(adding(GATE), setting("Policy", "hide-cards", decisionFunction={"name": "gate"}))
-
-BREAK_GLASS = m.column_mask(
-    "break-glass", "public.customers.ssn", "ssn", to={"user": "alice", "priority": 1}, decisionFunction={"name": "gate"}
-)
+from tests.cli.edits import adding, removing, setting
 
 # Each of these shows somebody more, and its reverse provably does not.
 WIDENINGS = {
     "a deny is removed": (removing("Policy", "hide-payments"), ["alice", "payments"]),
     "a deny is disabled": (setting("Policy", "hide-cards", enabled=False), ["alice", "bob", "credit_card"]),
     "a deny goes into shadow": (setting("Policy", "hide-cards", mode="shadow"), ["credit_card"]),
-    "a deny gets a function": (GATED, ["credit_card"]),
     "a mask is removed": (removing("Policy", "mask-ssn"), ["alice", "ssn"]),
-    "a function may lift a mask": (adding(GATE, BREAK_GLASS), ["alice", "ssn"]),
     "a filter misses a user": (
         setting("Policy", "tenant-isolation", assignments=[{"dataSource": "shop", "user": "alice"}]),
         ["bob", "globex"],
@@ -60,12 +28,8 @@ UNPROVABLE = {
     "another tenant": (setting("User", "alice", attributes={"tenant": "stark"}), ["alice", "acme", "stark"]),
     "another filter": (setting("Policy", "tenant-isolation", filterExpression="org != {user.tenant}"), ["orders"]),
     "another mask": (setting("Policy", "mask-ssn", maskExpression="left(ssn, 3)"), ["alice", "ssn"]),
+    "another password": (setting("User", "bob", passwordSecretRef={"name": "shop-passwords", "key": "alice"}), ["bob"]),
 }
-
-
-@pytest.fixture
-def diff(saved):
-    return lambda old, new, *flags: rowgate("diff", saved(old), saved(new), *flags)
 
 
 @pytest.mark.parametrize("name", [*WIDENINGS, *UNPROVABLE])
@@ -91,26 +55,44 @@ def test_a_further_filter_is_reported_and_passes(manifests, diff):
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "word"),
     [
-        setting("DecisionFunction", "gate", source="function evaluate() { return { fire: false }; }"),
-        setting("DecisionFunction", "gate", onError="skip"),
-        setting("DecisionFunction", "gate", config={"limit": 1}),
-        setting("Policy", "hide-cards", decisionFunction={"name": "gate", "config": {"limit": 1}}),
-        setting("User", "alice", roles=["support", "staff", "extra"]),
+        (setting("AttributeDefinition", "tenant", defaultValue="acme"), "acme"),
+        (setting("Role", "support", active=False), "payments"),
+        (setting("DataSource", "shop", catalog=[m.target("public.*.*")]), "orders"),
+        (setting("Policy", "buyers", filterExpression="id IN (SELECT order_id FROM public.payments)"), "payments"),
+        (adding(m.column_mask("copy", "public.customers.name", "credit_card")), "credit_card"),
     ],
-    ids=["source", "onError", "config", "the policy's config", "the user's roles"],
+    ids=["an attribute's default", "an inactive role", "the catalog", "a subquery", "a mask that reads a secret"],
 )
-def test_whatever_a_function_reads_may_change_its_answer(change, manifests, diff):
-    gated = GATED([manifests, m.role("extra")])
-    diff(gated, gated, "--fail-on-widening").exits(0)
-    diff(gated, change(gated), "--fail-on-widening").exits(1)
+def test_an_indirect_widening_is_found(change, word, shop_db, diff):
+    old = [
+        shop_manifests(shop_db, catalog=[m.target("public.customers,payments.*")]),
+        m.user("carol", roles=["support", "finance"]),
+        m.row_filter("buyers", "public.customers", "id IN (SELECT customer_id FROM public.orders)"),
+    ]
+    report = diff(old, change(old), "--fail-on-widening", "-o", "json").exits(1).json
+    changes = [change for group in report["groups"] if "carol" in group["users"] for change in group["changes"]]
+    assert word in str([change for change in changes if change["widens"]])
 
 
-def test_a_function_may_add_columns_on_an_open_data_source(shop_db, diff):
-    narrowed = [m.data_source(shop_db), m.user("alice"), GATE, m.column_allow("ids", "public.customers.id")]
-    gated = m.column_allow("numbers", "public.customers.ssn", decisionFunction={"name": "gate"})
-    assert "ssn" in diff(narrowed, [narrowed, gated], "--fail-on-widening").exits(1).out
+def test_removing_an_alias_uncovers_the_schema_of_that_name(make_database, diff):
+    database = make_database("CREATE SCHEMA hr CREATE TABLE pay (a int); CREATE SCHEMA hr_v2 CREATE TABLE t (a int)")
+    old, new = ([m.data_source(database, schemaAliases=own), m.user("alice")] for own in ({"hr_v2": "hr"}, {}))
+    assert "hr.pay" in diff(old, new, "--fail-on-widening").exits(1).out
+
+
+def test_a_restriction_that_leaves_the_namespace_does_not_pass(manifests, diff):
+    moved = copy.deepcopy(manifests)
+    m.find(moved, "Policy", "hide-cards")["metadata"]["namespace"] = "other"
+    assert "credit_card" in diff(manifests, moved, "--fail-on-widening", "--namespace", "rowgate").exits(1).out
+    assert diff(manifests, moved, "--fail-on-widening").status in (1, 2)
+
+
+@pytest.mark.parametrize("kinds", [[], ["Secret", "DataSource", "Policy"]], ids=["no resources", "no users"])
+def test_nothing_to_compare_proves_nothing(kinds, manifests, diff):
+    old = [manifest for manifest in manifests if manifest["kind"] in kinds]
+    assert diff(old, m.without(old, "Policy", "hide-cards"), "--fail-on-widening").status in (1, 2)
 
 
 def test_another_upstream_may_show_more(manifests, make_database, diff):

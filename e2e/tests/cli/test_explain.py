@@ -57,3 +57,29 @@ def test_a_user_whom_a_function_may_let_through_is_not_left_out(explain, manifes
     manifests.append(m.decision_function("gate", "function evaluate() { return { fire: true }; }"))
     m.find(manifests, "Policy", "hide-cards")["spec"]["decisionFunction"] = {"name": "gate"}
     assert "alice" in explain("--column", "public.customers.credit_card", "--data-source", "shop").exits(0).out
+
+
+def test_a_schema_that_an_alias_covers_is_not_listed(make_database, make_proxy, saved):
+    database = make_database("CREATE SCHEMA hr CREATE TABLE pay (a int); CREATE SCHEMA hr_v2 CREATE TABLE t (a int)")
+    manifests = [m.data_source(database, schemaAliases={"hr_v2": "hr"}), m.user("alice")]
+    with make_proxy(manifests).wire() as wire:
+        assert wire.simple("TABLE hr.pay").sqlstate == "42P01"
+    command = ("explain", "--manifests", saved(manifests), "-o", "json")
+    assert [table["name"] for table in rowgate(*command, "--user", "alice").exits(0).json["tables"]] == ["t"]
+    assert rowgate(*command, "--column", "hr.pay.a").exits(0).json["unmasked"] == []
+
+
+@pytest.mark.parametrize(
+    ("policy", "sql"),
+    [(m.column_allow("way", "public.v.*"), "TABLE v"), (m.column_mask("way", "public.t.a", "b"), "TABLE t")],
+    ids=["a view", "another column's mask"],
+)
+def test_who_reaches_a_column_another_way(policy, sql, make_database, make_proxy, saved):
+    database = make_database("CREATE TABLE t AS SELECT 'raw a' AS a, 'raw b' AS b; CREATE VIEW v AS TABLE t")
+    manifests = [m.data_source(database), m.user("alice"), m.column_deny("hide", "public.t.b"), policy]
+    assert "raw b" in make_proxy(manifests).rows(sql)[0]
+    assert "alice" in rowgate("explain", "--manifests", saved(manifests), "--column", "public.t.b").exits(0).out
+
+
+def test_several_statements_are_wrong_usage_and_no_refusal(explain):
+    assert "one statement" in explain("--user", "alice", "--sql", "SELECT 1; SELECT 2").exits(2).err

@@ -100,3 +100,10 @@ def test_the_bare_list_and_json_give_the_same(imported):
 def test_a_bad_export_prints_no_policy_and_names_the_cause(export, words, imported):
     result = imported(yaml.safe_dump(export))
     assert result.status in (1, 2) and result.out == "" and words in result.err, result.text
+
+
+@pytest.mark.parametrize("users", [("a_b", "a-b"), ("иван", "ольга")])
+def test_two_users_never_become_one(users, imported):
+    export = [EXPORT[2] | {"assignments": [{"datasource": "shop", "user": user}]} for user in users]
+    result = imported(yaml.safe_dump(export))
+    assert result.status in (1, 2) and any(user in result.err for user in users), result.text

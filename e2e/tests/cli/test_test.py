@@ -100,6 +100,10 @@ def test_a_bad_case_never_passes(bad, words, run):
     assert result.status in (1, 2) and words in result.text, result.text
 
 
+def test_several_statements_are_not_taken_for_a_syntax_error(run):
+    assert run(case("SELECT 1; SELECT 2", sqlstate="42601")).status in (1, 2)
+
+
 def test_a_file_with_no_case_never_passes(run):
     assert run().status in (1, 2)
 

@@ -63,6 +63,23 @@ def test_a_closed_pipe_ends_a_command_quietly():
         assert process.stderr.read() == b""
 
 
+def test_output_that_cannot_be_written_is_an_error():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([rowgate_bin(), "crds"], stdout=full, stderr=subprocess.PIPE, env=environment())
+    assert done.returncode in (1, 2) and b"No space left" in done.stderr
+
+
+def test_manifests_may_come_from_a_pipe(manifests):
+    out = rowgate("check", "--offline", "--manifests", "/dev/stdin", stdin=m.dump(manifests)).exits(0).out
+    assert "12 resources" in out
+
+
+def test_progress_shows_only_on_a_terminal(manifests, saved):
+    arguments = ("diff", saved(manifests), saved(manifests))
+    assert "Reading the catalog of shop..." in on_terminal(*arguments)[1]
+    assert rowgate(*arguments).exits(0).err == ""
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [
