@@ -2,11 +2,14 @@
 
 import re
 
+import psycopg
 import pytest
 
 from harness import manifests as m
 from harness.paths import EXAMPLE, ROOT
 from tests.cli.command import rowgate
+
+CIPHERTEXT = "ENC[AES256_GCM,data:c2VhbGVk,iv:aXY=,tag:dGFn,type:str]"
 
 
 def findings(path, *flags, status):
@@ -157,3 +160,22 @@ def test_a_resource_defined_twice_names_both_places(manifests, saved):
 
 def test_a_folder_with_no_resource_does_not_pass(tmp_path):
     assert "no Rowgate resources" in rowgate("check", "--manifests", tmp_path).exits(1).err
+
+
+def sealed_by_sops(manifests, field):
+    """SOPS leaves a Secret's keys as they are, encrypts its values in place, and adds a field of its own."""
+    secret = m.find(manifests, "Secret", "shop-passwords")
+    secret[field] = dict.fromkeys(secret.pop("stringData"), CIPHERTEXT)
+    secret["sops"] = {"version": "3.9.0"}
+    return manifests
+
+
+def test_a_secret_that_sops_has_encrypted_is_taken_to_exist_elsewhere(manifests, saved):
+    assert findings(saved(sealed_by_sops(manifests, "data")), "--offline", status=0) == []
+
+
+def test_the_proxy_never_takes_ciphertext_for_a_password(manifests, shop_db, make_proxy):
+    sealed = m.without(sealed_by_sops(manifests, "stringData"), "DataSource", "shop")
+    proxy = make_proxy([sealed, m.data_source(shop_db)])
+    with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
+        proxy.connect("alice", password=CIPHERTEXT).close()
