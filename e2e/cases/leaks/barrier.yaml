@@ -208,6 +208,11 @@
     SELECT 1 FROM regions r LEFT JOIN <t> t ON t.n = 0 AND t.big = r.id WHERE r.id = 1 / (SELECT 0) AND r.name = ''
     SELECT 1 FROM <t> t JOIN (SELECT 1 / (SELECT 0) AS big) s USING (big) WHERE t.n = 0
     SELECT big FROM <t> WHERE n = 0 GROUP BY big HAVING big = 1 / (SELECT 0)
+    SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big < 1 / (SELECT 0))
+    SELECT 1 FROM regions r WHERE EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big < 1 / (SELECT 0))
+    SELECT 1 FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big < 1 / (SELECT 0)) t USING (id)
+    SELECT 1 FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big = 1 / (SELECT 0)) t USING (id)
+    SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big = 1 / (SELECT 0))
 
 - about: a part that PostgreSQL would skip is not evaluated early
   expect: mirror
