@@ -14,8 +14,9 @@ COLUMNS = ("id", "owner", "k", "note", "n", "amount", "ratio", "day", "m")
 PLACES = (
     *("WHERE", "OR in WHERE", "HAVING", "ON", "OR in ON", "a join in WHERE"),
     *(f"the key of a {kind}" for kind in ("JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN")),
-    *("EXISTS", "the left of IN", "the right of IN", "a scalar subquery"),
+    *("EXISTS", "NOT EXISTS", "the left of IN", "the right of IN", "a scalar subquery"),
     *("a subquery's column", "a LATERAL value", "a LATERAL subquery"),
+    *(f"WHERE in {query}" for query in ("EXISTS", "NOT EXISTS", "IN", "a subquery", "a LATERAL subquery")),
 )
 
 _KEYS = ("{t}.id", "{t}.k", "{t}.owner")
@@ -121,14 +122,15 @@ class Hazards:
             drafts = min((self._drafts[part.place] for part in self._parts), key=len)
             drafts.append((f"SELECT {', '.join(f'{t}.k' for t in own)} {body}", self._parts))
 
-    def _body(self, outer: list[str], depth: int, correlation: str = "") -> tuple[str, list[str]]:
-        """FROM and WHERE. A `correlation` names the place of a condition that ties them to the outer query."""
+    def _body(self, outer: list[str], depth: int, query: str = "") -> tuple[str, list[str]]:
+        """FROM and WHERE, tied to the `outer` aliases if there are any. `query` says what they are part of."""
         rng = self._rng
         source, own, conditions = self._from(outer, depth)
-        if correlation:
-            conditions.append(self._link(outer, own, correlation, conditions))
-        for _ in range(rng.choice([0, 0, 1] if outer else [0, 1, 1, 2])):
-            conditions.append(self._condition(own + outer, depth, "WHERE"))
+        if outer:
+            conditions.append(self._link(outer, own, query, conditions))
+        clause = f"WHERE in {query}" if f"WHERE in {query}" in PLACES else "WHERE"
+        for _ in range(rng.choice([0, 1] if outer else [0, 1, 1, 2])):
+            conditions.append(self._condition(own * 3 + outer, depth, clause))
         if " AS k" in source and rng.random() < 0.6:
             # This is the column that a subquery may have computed.
             conditions.append(f"{rng.choice(own)}.k {rng.choice(['> 1', '= 20', 'IS NOT NULL'])}")
@@ -179,16 +181,16 @@ class Hazards:
     def _lateral(self, outer: list[str], depth: int) -> tuple[str, str]:
         rng, alias = self._rng, self._alias()
         if depth and rng.random() < 0.5:
-            return f"({self._rows(outer, depth - 1, 'a LATERAL subquery')}) {alias}", alias
+            return f"({self._rows(outer, depth - 1)}) {alias}", alias
         t = rng.choice(outer)
         k = self._number([t], "a LATERAL value")
         source = rng.choice(["", "", " OFFSET 0", f" FROM generate_series({k}, {t}.id) g"])
         return f"(SELECT {self._columns(t, 'g' if 'FROM' in source else k)}{source}) {alias}", alias
 
-    def _rows(self, outer: list[str], depth: int, correlation: str = "") -> str:
+    def _rows(self, outer: list[str], depth: int) -> str:
         """A query that gives all the columns."""
         rng = self._rng
-        body, own = self._body(outer, depth, correlation)
+        body, own = self._body(outer, depth, "a LATERAL subquery" if outer else "a subquery")
         t = rng.choice(own)
         columns = self._columns(t, self._number([t], "a subquery's column"))
         match rng.randrange(8):
@@ -202,27 +204,27 @@ class Hazards:
 
     def _condition(self, scope: list[str], depth: int, clause: str) -> str:
         rng = self._rng
+        alternative = "OR in ON" if clause == "ON" else "OR in WHERE"
         match rng.randrange(10 if depth else 5):
             case 0 | 1:
                 return self._test(scope, clause)
             case 2:
                 # PostgreSQL draws a condition for each table's scan out of such alternatives.
-                arms = (f"{self._harmless(scope)} AND {self._test(scope, f'OR in {clause}')}" for _ in range(2))
+                arms = (f"{self._harmless(scope)} AND {self._test(scope, alternative)}" for _ in range(2))
                 return f"({' OR '.join(arms)})"
             case 3:
-                return f"({self._test(scope, f'OR in {clause}')} OR {self._harmless(scope)})"
+                return f"({self._test(scope, alternative)} OR {self._harmless(scope)})"
             case 4:
                 wrapper = rng.choice(["NOT ({})", "({}) IS NOT FALSE", "NOT (NOT ({}) OR false)", "({}) = true"])
                 return wrapper.format(self._test(scope, clause))
             case 5 | 6:
-                body, _ = self._body(scope, depth - 1, "EXISTS")
-                return rng.choice(["{}", "{}", "NOT {}", "({} OR false)", f"({{}} OR {scope[0]}.id = 1)"]).format(
-                    f"EXISTS (SELECT {body})"
-                )
+                test = rng.choice(["EXISTS", "NOT EXISTS"])
+                test += f" (SELECT {self._body(scope, depth - 1, test)[0]})"
+                return rng.choice([test, test, test, f"({test} OR false)", f"({test} OR {scope[0]}.id = 1)"])
             case 7 | 8:
                 return self._membership(scope, depth)
             case _:
-                body, own = self._body(scope, depth - 1, rng.choice(["", "a scalar subquery"]))
+                body, own = self._body(rng.choice([[], scope]), depth - 1, "a scalar subquery")
                 return f"{self._fill(_KEYS, scope)} {rng.choice(['=', '>='])} (SELECT min({own[0]}.k) {body})"
 
     def _membership(self, scope: list[str], depth: int) -> str:
@@ -232,7 +234,9 @@ class Hazards:
         left = self._part("the left of IN", outer, self._hazard(scope))
         right = self._part("the right of IN", inner, self._hazard(own))
         # A constant on one side carries over to the other, as in `_link`.
-        conditions += rng.choice([[], [f"{inner} = 20"], [f"{inner} = 20"], [self._condition(own + scope, 0, "WHERE")]])
+        conditions += rng.choice(
+            [[], [f"{inner} = 20"], [f"{inner} = 20"], [self._condition(own * 3 + scope, 0, "WHERE in IN")]]
+        )
         test = f"{left} {rng.choice(['IN', 'IN', 'IN', 'IN', 'NOT IN', '< ANY'])} "
         test += f"(SELECT {right} FROM {source} WHERE {' AND '.join(conditions) or 'true'})"
         beside = rng.choice([f"{outer} = 20", self._harmless(scope), "true"])

@@ -1,5 +1,6 @@
 """No generated statement learns of a hidden row, under any form of filter and any plan. See harness/seeds.py."""
 
+import re
 from collections import Counter
 from contextlib import ExitStack
 from itertools import product
@@ -70,6 +71,22 @@ def test_a_hidden_row_makes_no_difference(twins, make_proxy, seed):
                         wrong.append(f"{sql}\n  got {got}\n  not {expected}\n  after {planner}\n  under {filters}")
     assert not wrong, f"{len(wrong)} statements differ. The shortest:\n" + "\n".join(sorted(wrong, key=len)[:3])
     assert len(+proven) >= len(PLACES) - 2, f"the generator has lost its power to find leaks: {proven}"
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_a_cached_rewrite_has_the_barrier_of_a_fresh_one(twins, make_proxy, seed):
+    """Each statement follows one of the same shape whose literals are harmless."""
+    rng = Random(seed)
+    manifests = twin_manifests(twins.hostile, {"alice": some_filters(rng, FORMS[-1])})
+    cached, uncached = make_proxy(manifests), make_proxy(manifests, flags=["--rewrite-cache-size", "0"])
+    generators = [Hazards(rng, bombs=bombs) for bombs in (False, True)]
+    with cached.wire() as first, uncached.wire() as second:
+        for generator, place in product(generators, PLACES * 3):
+            sql = generator.statement(place)
+            tame = re.sub(r"\b(0|7|1000|2147483647)\b", "2", sql).replace("\\'", "'").replace("294276", "2020")
+            for text in (tame, sql):
+                assert answer(first, text) == answer(second, text), text
+    assert cached.metric("rewrite_cache_total", result="hit") > 0
 
 
 def test_the_twins_plan_alike(twins):

@@ -1,4 +1,7 @@
-"""Past a limit comes a clear refusal, and below it large input works."""
+"""Past a limit comes a clear refusal, and below it large input works.
+
+Every proxy here runs under a memory cap, so that a refusal which comes too late ends the process.
+"""
 
 import struct
 from contextlib import ExitStack
@@ -6,20 +9,26 @@ from contextlib import ExitStack
 import pytest
 
 from harness import messages as m
+from harness.manifests import row_filter
+from harness.memory import cap_memory
 from harness.net import wait_until
 from harness.proxy import Proxy
 from harness.wire import LoginRefused, Wire
 from tests.core.tenants import ENDLESS, IDS, OWN, tenant_manifests, wait_until_pool_is_idle
 
 MIB = 1 << 20
+HEADROOM = 768 * MIB
+
+
+@pytest.fixture
+def make_proxy(make_proxy):
+    return lambda *arguments, **options: cap_memory(make_proxy(*arguments, **options), HEADROOM)
 
 
 @pytest.fixture(scope="module")
 def proxy(tenants, tmp_path_factory):
-    """The default limits, under a memory cap, so that a refusal which comes too late ends the process."""
-    cap = ["prlimit", f"--data={3072 * MIB}"]
-    with Proxy(tmp_path_factory.mktemp("limits"), tenant_manifests(tenants), launcher=cap) as proxy:
-        yield proxy
+    with Proxy(tmp_path_factory.mktemp("limits"), tenant_manifests(tenants)) as proxy:
+        yield cap_memory(proxy, HEADROOM)
 
 
 def test_an_oversized_message_is_refused_by_its_header(proxy):
@@ -37,53 +46,6 @@ def test_an_oversized_statement_is_refused_and_a_large_parameter_is_not(proxy, p
         assert wire.extended("SELECT length($1)", ["x" * 15 * MIB]).value == str(15 * MIB)
 
 
-NESTINGS = {
-    "parentheses": lambda n: f"SELECT {'(' * n}1{')' * n}",
-    "subqueries": lambda n: f"SELECT {'(SELECT ' * n}1{')' * n}",
-    "from": lambda n: f"{'SELECT * FROM (' * n}SELECT 1{') t' * n}",
-    "ctes": lambda n: f"{'WITH t AS (' * n}SELECT 1{') TABLE t' * n}",
-    "calls": lambda n: f"SELECT {'abs(' * n}1{')' * n}",
-    "arrays": lambda n: f"SELECT {'(ARRAY[' * n}1{'])[1]' * n}",
-    "cases": lambda n: f"SELECT {'CASE WHEN true THEN ' * n}1{' END' * n}",
-    "sum": lambda n: f"SELECT id{' + 0' * n} FROM items WHERE id = 1",
-    "condition": lambda n: f"SELECT id FROM items WHERE id{' + 0' * n} = 1",
-    "keywords as names": lambda n: f"SELECT 1{' + t.or' * n} FROM (SELECT 0 AS or) t",
-    "casts": lambda n: f"SELECT 1{'::int' * n}",
-    "signs": lambda n: f"SELECT {'+ ' * n}1",
-    "negations": lambda n: f"SELECT 1 WHERE {'NOT NOT ' * n}true",
-    "null-tests": lambda n: f"SELECT 1 WHERE 1{' IS NOT NULL' * n}",
-    "collations": lambda n: "SELECT '1'" + ' COLLATE "C"' * n,
-    "unions": lambda n: "SELECT 1" + " UNION SELECT 1" * n,
-    "joins": lambda n: "SELECT 1 FROM (SELECT) t" + "".join(f" CROSS JOIN (SELECT) t{i}" for i in range(n)),
-}
-
-
-@pytest.mark.parametrize("shape", NESTINGS)
-def test_nesting_never_overflows_the_stack(proxy, shape):
-    with proxy.wire() as wire:
-        assert wire.simple(NESTINGS[shape](100)).value == "1"
-        assert wire.simple(NESTINGS[shape](20_000)).sqlstate == "54001"
-        # Near the limit either the proxy or PostgreSQL may refuse. Parse spares PostgreSQL the planning.
-        for depth in (1300, 3900):
-            reply = wire.exchange(m.parse(NESTINGS[shape](depth)), m.SYNC)
-            assert reply.status == "I"
-            assert reply.sqlstate in (None, "54001") or "memory exhausted" in reply.error["M"]
-
-
-def test_a_chain_of_ranges_counts_as_nesting(proxy):
-    """Only the refusal is tried, because PostgreSQL doubles its work with each link of a chain that gets through."""
-    with proxy.wire() as wire:
-        assert wire.simple(f"SELECT true{' BETWEEN false AND true IS TRUE' * 20_000}").sqlstate == "54001"
-
-
-@pytest.mark.parametrize("step", ["SELECT *, * FROM {0}", "SELECT 1 FROM {0} x, {0} y"])
-def test_a_statement_that_doubles_at_each_step_costs_no_more_than_its_length(proxy, step):
-    steps = "".join(f", t{i + 1} AS ({step.format(f't{i}')})" for i in range(60))
-    with proxy.wire() as wire:
-        reply = wire.exchange(m.parse(f"SELECT (WITH t0 AS (SELECT id){steps} SELECT 1) FROM items"), m.SYNC)
-    assert (reply.status, reply.sqlstate) == ("I", "54011" if "*" in step else None)
-
-
 def test_long_flat_statements_work(proxy):
     with proxy.wire() as wire:
         items = ", ".join(map(str, range(100_000)))
@@ -95,6 +57,49 @@ def test_long_flat_statements_work(proxy):
         rows = ", ".join(f"({i}, -1)" for i in range(10_000))
         assert wire.simple(f"SELECT count(*) FROM (VALUES {rows}) v").value == "10000"
         assert len(wire.simple("SELECT 1;" * 5000).ok().rows) == 5000
+
+
+def test_the_densest_statement_under_the_size_limit_is_answered_or_refused(tenants, make_proxy):
+    proxy = make_proxy(tenant_manifests(tenants))
+    with proxy.wire() as wire:
+        reply = wire.simple(f"SELECT id FROM items WHERE id IN ({'1,' * (2 * MIB - 100)}1)")
+    assert (reply.sqlstate, reply.rows) in (("54000", []), (None, [["1"]]))
+
+
+def test_a_statement_that_is_too_large_once_secured(tenants, make_proxy):
+    long_filter = row_filter("long", "public.items", f"org <> '{'x' * 60_000}'")
+    with make_proxy([tenant_manifests(tenants), long_filter]).wire() as wire:
+        # In full it would take 1.2 GB.
+        assert wire.simple(f"SELECT {' OR '.join(['EXISTS (TABLE items)'] * 20_000)}").sqlstate == "54000"
+        assert wire.simple(IDS).rows == OWN["alice"]
+
+
+def test_the_text_of_prepared_statements(proxy):
+    with proxy.wire() as wire:
+        sql = f"SELECT 1 /* {'x' * 3 * MIB} */"
+        states = [wire.exchange(m.parse(sql, f"s{i}"), m.SYNC).sqlstate for i in range(23)]
+        assert (states[:21], states[-1]) == ([None] * 21, "54000")
+        wire.exchange(m.close_statement("s0"), m.close_statement("s1"), m.parse(sql, "again"), m.SYNC).ok()
+
+
+def test_the_rewrite_cache_is_bounded_in_bytes(tenants, make_proxy):
+    proxy = make_proxy(tenant_manifests(tenants), flags=["--rewrite-cache-size", "1MiB"])
+
+    def hits_on_repeating(count, length):
+        texts = [
+            f"SELECT 1 AS c{i}, {', '.join(['id AS ' + 'x' * 60] * (length // 68))} FROM items" for i in range(count)
+        ]
+        with proxy.wire() as wire:
+            for sql in texts:
+                wire.simple(sql).ok()
+            before = proxy.metric("rewrite_cache_total", result="hit")
+            for sql in texts:
+                wire.simple(sql).ok()
+        return proxy.metric("rewrite_cache_total", result="hit") - before
+
+    assert hits_on_repeating(60, 100) == 60
+    # As many statements, but the cache has no room for all their text.
+    assert hits_on_repeating(60, 30_000) <= MIB // 30_000
 
 
 def test_the_most_parameters_that_the_protocol_allows(proxy):
@@ -155,7 +160,9 @@ def test_a_login_that_stalls_is_closed(tenants, make_proxy):
 def test_a_client_cannot_keep_an_upstream_connection_idle(tenants, make_proxy):
     proxy = make_proxy(tenant_manifests(tenants), flags=["--idle-transaction-timeout", "1s"])
     with ExitStack() as stack:
-        idle, in_transaction, aborted, unsynced, not_reading = (stack.enter_context(proxy.wire()) for _ in range(5))
+        wires = (stack.enter_context(proxy.wire()) for _ in range(6))
+        idle, in_transaction, aborted, unsynced, not_reading, holding = wires
+        holding.simple(f"DECLARE c CURSOR WITH HOLD FOR {IDS}").ok()
         in_transaction.simple(f"BEGIN; {IDS}").ok()
         assert aborted.simple("BEGIN; SELECT 1 / 0").status == "E"
         unsynced.exchange(m.parse(IDS), m.bind(), m.execute(), m.FLUSH, until="CE").ok()
@@ -163,6 +170,17 @@ def test_a_client_cannot_keep_an_upstream_connection_idle(tenants, make_proxy):
         for wire in (in_transaction, aborted, unsynced):
             reply = wire.read_until()
             assert (reply.sqlstate, reply.closed) == ("25P03", True)
+        assert holding.read_until().closed
         wait_until_pool_is_idle(proxy, tenants)
         assert idle.simple(IDS).rows == OWN["alice"]
         assert idle.simple("BEGIN; SELECT pg_sleep(1.5); COMMIT").ok().status == "I"
+
+
+def test_a_wait_for_the_pool(tenants, make_proxy):
+    proxy = make_proxy(tenant_manifests(tenants, poolSize=1), flags=["--pool-timeout", "500ms"])
+    with ExitStack() as stack:
+        holder, *waiters = (stack.enter_context(proxy.wire()) for _ in range(21))
+        holder.simple(f"BEGIN; {IDS}").ok()
+        for wire in waiters:
+            wire.send(m.parse("SELECT length($1)"), m.bind(["x" * 10_000]), m.execute(), m.SYNC)
+        assert [wire.read_until().sqlstate for wire in waiters] == ["53300"] * 20

@@ -1,6 +1,8 @@
 """Passwords and TLS between a client and the proxy."""
 
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -61,6 +63,16 @@ def test_failed_logins_do_not_lock_out_the_right_password(tenants, make_proxy):
     assert [refusal(proxy, "alice", password="wrong")["C"] for _ in range(6)] == ["28P01"] * 6
     assert proxy.rows("SELECT 1") == proxy.rows("SELECT 1", "bob") == [(1,)]
     assert proxy.metric("logins_total", outcome="denied") == 6
+
+
+def test_repeated_failed_logins_are_slowed_even_side_by_side(tenants, make_proxy):
+    """The bound is one that the proxy sleeps for, so no machine is too fast or too slow for it."""
+    proxy = make_proxy(tenant_manifests(tenants))
+    started = time.monotonic()
+    with ThreadPoolExecutor(8) as threads:
+        errors = list(threads.map(lambda _: refusal(proxy, "alice", password="wrong"), range(8)))
+    assert {error["C"] for error in errors} == {"28P01"}
+    assert time.monotonic() - started >= 0.1 + 0.2 + 0.4 + 0.8 + 1.6
 
 
 def test_tls_can_be_required_and_its_certificate_replaced(tenants, make_proxy, tmp_path):

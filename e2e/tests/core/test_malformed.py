@@ -9,6 +9,7 @@ import pytest
 
 from harness import messages as m
 from harness.proxy import Proxy
+from harness.seeds import seeds
 from harness.wire import Wire
 from tests.core.tenants import IDS, OWN, tenant_manifests, wait_until_pool_is_idle
 
@@ -101,7 +102,7 @@ def send_and_finish(wire, data):
     return wire.read_until("")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_fuzzed_sessions(proxy, seed):
     rng = random.Random(seed)
     sql = "SELECT * FROM items WHERE id > $1"
@@ -126,11 +127,12 @@ def test_fuzzed_sessions(proxy, seed):
         assert b"globex" not in received, script
 
 
-def test_fuzzed_logins(proxy):
-    rng = random.Random(0)
+@pytest.mark.parametrize("seed", seeds(1))
+def test_fuzzed_logins(proxy, seed):
+    rng = random.Random(seed)
     first = m.frame(b"p", m.cstring("SCRAM-SHA-256") + struct.pack("!i", 11) + b"n,,n=,r=abc")
     for i in range(200):
         # Each attempt has its own user, because failed logins of one user are slowed.
-        opening = m.startup({"user": f"user{i}", "database": "shop", "options": r"-c search_path=a\ b"}) + first
+        opening = m.startup({"user": f"user{seed}-{i}", "database": "shop", "options": r"-c search_path=a\ b"}) + first
         with Wire(proxy.port, timeout=10) as wire:
             assert "Z" not in send_and_finish(wire, mutate(rng, opening)).tags

@@ -127,6 +127,14 @@ FAULTS = {
     "merge conflict": (lambda t: f"<<<<<<< HEAD\n{t}=======\n{t}>>>>>>> main\n", ""),
     "alias bomb": (lambda t: t + BOMB, ""),
     "deep nesting": (lambda t: f"{t}x: {'[' * 100_000}\n", ""),
+    "deep closed lists": (lambda t: f"{t}x: {'[' * 50_000}{']' * 50_000}\n", ""),
+    "deep JSON": (lambda t: t + "---\n" + '{"a":' * 50_000 + "1" + "}" * 50_000, ""),
+    "deep blocks": (lambda t: f"{t}x:\n{'- ' * 50_000}1\n", ""),
+    "deep indentation": (lambda t: t + "".join(f"{' ' * i}x:\n" for i in range(2000)), ""),
+    "deep aliases": (lambda t: t + "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(5000)), ""),
+    "misspelt inner field": (lambda t: t.replace("tables:", "tabels:"), 'Did you mean "tables"'),
+    "misspelt subject": (lambda t: t.replace("dataSource:", "datasource:"), 'Did you mean "dataSource"'),
+    "misspelt spec": (lambda t: t.replace("spec:", "sepc:"), 'Did you mean "spec"'),
 }
 
 

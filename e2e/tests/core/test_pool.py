@@ -148,6 +148,20 @@ def test_one_user_cannot_hold_the_whole_pool(tenants, make_proxy):
             assert bob.simple(IDS).ok().rows == OWN["bob"]
 
 
+def test_the_user_who_holds_the_fewest_connections_goes_first(tenants, make_proxy):
+    proxy = make_proxy(tenant_manifests(tenants, poolSize=2), flags=["--pool-timeout", "10s"])
+    with ExitStack() as stack:
+        first, second, *queued, bob = (stack.enter_context(proxy.wire(name)) for name in ["alice"] * 5 + ["bob"])
+        for wire in (first, second):
+            wire.simple(f"BEGIN; {IDS}").ok()
+        for count, wire in enumerate([*queued, bob], 1):
+            wire.send(m.query(f"BEGIN; {IDS}"))
+            wait_until(lambda count=count: proxy.metric("pool_waiting") == count, "the client to wait")
+        first.simple("COMMIT").ok()
+        assert bob.read_until().ok().rows == OWN["bob"]
+        assert proxy.metric("pool_waiting") == len(queued)
+
+
 def test_a_wait_for_the_pool_ends_in_time_or_by_cancel(tenants, make_proxy):
     proxy = make_proxy(tenant_manifests(tenants, poolSize=1), flags=["--pool-timeout", "1s"])
     with proxy.wire() as holder, proxy.wire("bob") as waiter:

@@ -1,6 +1,5 @@
 """Seeded properties. ROWGATE_SEEDS=100 runs more seeds than the default."""
 
-import os
 from random import Random
 
 import pytest
@@ -8,10 +7,11 @@ import pytest
 from harness.generate import Statements, some_deny, some_filter, some_mask
 from harness.manifests import attribute, column_mask, data_source, user
 from harness.postgres import READER
+from harness.seeds import seeds
 from harness.wire import PROTOCOLS, Wire
 from harness.worlds import observed, traces
 
-SEEDS = range(int(os.environ.get("ROWGATE_SEEDS", "2")))
+SEEDS = seeds(2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
