@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from random import Random
 
-TABLES = ("a", "a", "a", "b", "b", "p", "v", "u", "u", "u")
+TABLES = ("a", "a", "a", "b", "b", "p", "v", "u", "u")
 COLUMNS = ("id", "owner", "k", "note", "n", "amount", "ratio", "day", "m")
 # Where a hazard can stand.
 PLACES = (
@@ -51,9 +51,8 @@ _FAILING_CONDITIONS = (
 
 # These fail whenever they are reached, or on a visible row of `u`. What must not show is whether they were reached.
 _BOMBS = (
-    "(1 / (SELECT 0))",
-    "(1 / $1)",
-    "(2147483647 + ($1 + 1))",
+    # PostgreSQL cannot work these out while it plans, so they tell the most.
+    *("(1 / (SELECT 0))", "(1 / $1)", "(2147483647 + ($1 + 1))") * 4,
     "(2147483647 + 1)",
     "(SELECT id FROM u)",
     "(SELECT 1 / (n - 1) FROM u WHERE id = 1)",
@@ -142,7 +141,8 @@ class Hazards:
         rng = self._rng
         source, first = self._relation(depth)
         # A join condition sees only the aliases since the last comma.
-        own, joined, links = [first], [first], []
+        own, joined = [first], [first]
+        links: list[str] = []
         for _ in range(rng.choice([0, 0, 0, 1] if outer or self._aliases > 2 else [0, 1, 1, 2])):
             kind = rng.choice([",", ",", "JOIN", "JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN", "LATERAL", "USING"])
             if kind == "LATERAL":
@@ -275,12 +275,12 @@ class Hazards:
         else:
             other = self._fill(_KEYS if self._bombs else (*_KEYS, "1", "2", "3"), scope)
             hazard = f" {rng.choice(['=', '=', '=', '>', '<>'])} ".join(rng.sample([self._hazard(scope), other], 2))
-        if self._bombs and rng.random() < 0.7:
+        if self._bombs and rng.random() < 0.85:
             hazard = f"{self._fill(_PROBES, re.findall('t[0-9]+', hazard))} AND {hazard}"
         return self._part(place, self._harmless(scope), hazard)
 
     def _harmless(self, scope: list[str]) -> str:
-        return self._fill(_PROBES if self._rng.random() < (0.4 if self._bombs else 0.1) else _CONDITIONS, scope)
+        return self._fill(_PROBES if self._rng.random() < 0.1 else _CONDITIONS, scope)
 
     def _number(self, scope: list[str], place: str) -> str:
         return self._part(place, self._fill(_KEYS, scope), self._hazard(scope))

@@ -16,7 +16,7 @@ from harness.wire import PROTOCOLS, Wire
 from harness.worlds import observed
 
 FORMS = (SCAN_FILTERS, SUBQUERY_FILTERS, SCAN_FILTERS + SUBQUERY_FILTERS)
-TRIES = 10
+TRIES = 16
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +38,9 @@ def leak_through_plain_views(generator, place, hostile, calm):
     """A statement whose one hazard tells the twins apart when no barrier stands in its way, if one turns up."""
     for _ in range(TRIES):
         sql = generator.statement(place)
-        first, second = answer(hostile, sql), answer(calm, sql)
+        first = answer(hostile, sql)
         assert not first["error"].get("C", "").startswith("42"), sql
-        if first != second:
+        if (first["error"] or first["notices"]) and first != answer(calm, sql):
             return sql
 
 
