@@ -129,7 +129,7 @@ class Hazards:
             conditions.append(self._link(outer, own, query, conditions))
         clause = f"WHERE in {query}" if f"WHERE in {query}" in PLACES else "WHERE"
         for _ in range(rng.choice([0, 1] if outer else [0, 1, 1, 2])):
-            conditions.append(self._condition(own * 3 + outer, depth, clause))
+            conditions.append(self._condition(own * 6 + outer, depth, clause))
         if " AS k" in source and rng.random() < 0.6:
             # This is the column that a subquery may have computed.
             conditions.append(f"{rng.choice(own)}.k {rng.choice(['> 1', '= 20', 'IS NOT NULL'])}")
@@ -235,7 +235,7 @@ class Hazards:
         right = self._part("the right of IN", inner, self._hazard(own))
         # A constant on one side carries over to the other, as in `_link`.
         conditions += rng.choice(
-            [[], [f"{inner} = 20"], [f"{inner} = 20"], [self._condition(own * 3 + scope, 0, "WHERE in IN")]]
+            [[], [f"{inner} = 20"], [f"{inner} = 20"], [self._condition(own * 6 + scope, 0, "WHERE in IN")]]
         )
         test = f"{left} {rng.choice(['IN', 'IN', 'IN', 'IN', 'NOT IN', '< ANY'])} "
         test += f"(SELECT {right} FROM {source} WHERE {' AND '.join(conditions) or 'true'})"
@@ -250,7 +250,7 @@ class Hazards:
             key, constant = f"{y}.ratio", "3::float8"
             sides = [self._part(place, f"{x}.ratio", f"{x}.amount"), key]
         else:
-            key, constant = self._fill(_KEYS, [y]), rng.choice(["3", "7", "20", "(SELECT 20)"])
+            key, constant = self._fill(_KEYS, [y]), rng.choice(["7", "7", "20", "(SELECT 7)", "(SELECT 20)"])
             sides = [self._number([x], place), key if rng.random() < 0.8 else self._number([y], place)]
         # A FULL JOIN needs an equality between its sides.
         operator = "<=" if "FULL" not in place and rng.random() < 0.15 else "="
