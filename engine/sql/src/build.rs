@@ -85,9 +85,16 @@ pub fn and(mut args: Vec<Node>) -> Node {
     node(NodeEnum::BoolExpr(Box::new(ast::BoolExpr { xpr: None, boolop, args, location: -1 })))
 }
 
+pub fn is_true(value: Node) -> Node {
+    boolean_test(value, ast::BoolTestType::IsTrue)
+}
+
 pub fn is_not_false(value: Node) -> Node {
-    let booltesttype = ast::BoolTestType::IsNotFalse as i32;
-    let test = ast::BooleanTest { xpr: None, arg: Some(Box::new(value)), booltesttype, location: -1 };
+    boolean_test(value, ast::BoolTestType::IsNotFalse)
+}
+
+fn boolean_test(value: Node, kind: ast::BoolTestType) -> Node {
+    let test = ast::BooleanTest { xpr: None, arg: Some(Box::new(value)), booltesttype: kind as i32, location: -1 };
     node(NodeEnum::BooleanTest(Box::new(test)))
 }
 

@@ -1,6 +1,8 @@
 //! PostgreSQL's own parser behind a bound on nesting, and the one place where values become SQL text.
 
 pub mod build;
+mod encode;
+mod ffi;
 mod parse;
 mod quote;
 mod token;

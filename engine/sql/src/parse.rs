@@ -1,10 +1,6 @@
 //! Text to tree and back.
 
-use std::ffi::{CStr, CString, c_char, c_int};
-
-use prost::Message;
-
-use crate::{Node, NodeEnum, TokenKind, ast, tokens};
+use crate::{Node, NodeEnum, TokenKind, ast, encode::encode, ffi, tokens};
 
 /// The deepest nesting that is parsed. A chain of operators, joins or set operations nests one level a link.
 pub const MAX_DEPTH: usize = 4_000;
@@ -50,7 +46,7 @@ pub fn parse(sql: &str) -> Result<Vec<ast::RawStmt>, SyntaxError> {
         let message = format!("statement is nested more than {MAX_DEPTH} levels deep");
         return Err(SyntaxError { message, position: None, sqlstate: "54001" });
     }
-    parse_protobuf(sql).map(|result| result.stmts)
+    ffi::parse(sql).map(|result| result.stmts)
 }
 
 /// An upper estimate of the depth of the parse tree, from the tokens alone.
@@ -103,62 +99,14 @@ fn depth(sql: &str) -> usize {
     level.depth() + open.iter().map(Level::depth).sum::<usize>()
 }
 
-// `pg_query::parse` drops the position of an error and walks the tree for tables that nobody here needs, so the C
-// function beneath it is called directly. These declarations follow `pg_query.h` of the pinned version.
-#[repr(C)]
-struct RawError {
-    message: *const c_char,
-    function: *const c_char,
-    file: *const c_char,
-    line: c_int,
-    position: c_int,
-    context: *const c_char,
-}
-
-#[repr(C)]
-struct RawResult {
-    len: usize,
-    data: *const u8,
-    stderr: *const c_char,
-    error: *const RawError,
-}
-
-#[allow(unsafe_code)]
-unsafe extern "C" {
-    fn pg_query_parse_protobuf(input: *const c_char) -> RawResult;
-    fn pg_query_free_protobuf_parse_result(result: RawResult);
-}
-
-#[allow(unsafe_code)]
-fn parse_protobuf(sql: &str) -> Result<ast::ParseResult, SyntaxError> {
-    let input = CString::new(sql)
-        .map_err(|_| SyntaxError::new("invalid byte sequence for encoding \"UTF8\": 0x00".into(), None))?;
-    // SAFETY: the input ends in NUL and outlives the call. The result holds either an error with a message or `len`
-    // bytes, and it is freed once, after the last read of either.
-    unsafe {
-        let raw = pg_query_parse_protobuf(input.as_ptr());
-        let result = match raw.error.as_ref() {
-            Some(error) => Err(SyntaxError::new(
-                CStr::from_ptr(error.message).to_string_lossy().into_owned(),
-                usize::try_from(error.position).ok().filter(|position| *position > 0),
-            )),
-            None if raw.data.is_null() => Err(SyntaxError::new("stack depth limit exceeded".into(), None)),
-            None => ast::ParseResult::decode(std::slice::from_raw_parts(raw.data, raw.len))
-                .map_err(|error| SyntaxError::new(error.to_string(), None)),
-        };
-        pg_query_free_protobuf_parse_result(raw);
-        result
-    }
-}
-
 /// Prints one statement.
 pub fn deparse(statement: Node) -> Result<String, SyntaxError> {
     let statement = ast::RawStmt { stmt: Some(Box::new(statement)), ..Default::default() };
     let tree = ast::ParseResult { version: 180_006, stmts: vec![statement] };
-    pg_query::deparse(&tree, Default::default()).map_err(|error| match error {
-        pg_query::Error::Parse(message) => SyntaxError::new(message, None),
-        other => SyntaxError::new(other.to_string(), None),
-    })
+    let bytes = encode(&tree).map_err(|error| SyntaxError::new(error.to_string(), None))?;
+    // The deparser makes a tree of its own, and both at once would double the memory.
+    drop(tree);
+    ffi::deparse(&bytes)
 }
 
 /// Prints one expression.
