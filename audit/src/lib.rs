@@ -2,6 +2,7 @@
 
 mod changes;
 mod file;
+mod line;
 mod queue;
 mod record;
 mod table;
@@ -95,7 +96,7 @@ impl Audit {
         if !self.is_on() {
             return;
         }
-        let line = record.to_line(&self.config.pod);
+
         self.records.inc();
         // Refusals are recorded too, and must not grow the queue without end. Past twice its size they are counted.
         let is_refusal = matches!(record, Record::Query(Query { sqlstate: Some("53000"), .. }) | Record::Login(_));
@@ -104,7 +105,8 @@ impl Audit {
             (false, true) => 2 * self.config.queue_bytes + (1 << 20),
             (false, false) => usize::MAX,
         };
-        let taken = self.queues.iter().filter(|queue| queue.push(&line, limit)).count();
+        let push = |line: &[u8]| self.queues.iter().filter(|queue| queue.push(line, limit)).count();
+        let taken = line::with_line(record, &self.config.pod, push);
         if taken < self.queues.len() && self.dropped.inc().is_multiple_of(10_000) {
             tracing::error!(total = self.dropped.get(), "an audit queue is full, and records are being dropped");
         }

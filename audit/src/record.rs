@@ -1,11 +1,5 @@
 //! The records, each one line of JSON. None has a field for a password or a bound parameter's value.
 
-use std::sync::{
-    LazyLock,
-    atomic::{AtomicU64, Ordering},
-};
-
-use ring::rand::SystemRandom;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -113,30 +107,4 @@ pub struct Difference {
     pub path: String,
     pub before: Value,
     pub after: Value,
-}
-
-/// Random for each process, so that with a count it names a record among all pods'.
-static WRITER: LazyLock<u64> =
-    LazyLock::new(|| ring::rand::generate(&SystemRandom::new()).map_or(0, |bytes| u64::from_le_bytes(bytes.expose())));
-static WRITTEN: AtomicU64 = AtomicU64::new(0);
-
-impl Record<'_> {
-    pub(crate) fn to_line(&self, pod: &str) -> Vec<u8> {
-        #[derive(Serialize)]
-        struct Line<'a> {
-            version: u32,
-            id: std::fmt::Arguments<'a>,
-            time: std::fmt::Arguments<'a>,
-            pod: &'a str,
-            #[serde(flatten)]
-            record: &'a Record<'a>,
-        }
-        let (writer, count, now) = (*WRITER, WRITTEN.fetch_add(1, Ordering::Relaxed), jiff::Timestamp::now());
-        let mut line = Vec::with_capacity(1024);
-        let (id, time) = (format_args!("{writer:016x}-{count}"), format_args!("{now:.6}"));
-        serde_json::to_writer(&mut line, &Line { version: VERSION, id, time, pod, record: self })
-            .expect("a record has only string keys");
-        line.push(b'\n');
-        line
-    }
 }

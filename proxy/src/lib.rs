@@ -13,6 +13,7 @@ mod metrics;
 mod server;
 mod session;
 mod shared;
+mod signal;
 mod upstream;
 mod wire;
 

@@ -39,11 +39,11 @@ pub async fn run(config: Config, tracer: Option<Arc<Tracer>>, stop: Cancellation
             ))
         }
     };
-    let (sessions, cut) = (TaskTracker::new(), CancellationToken::new());
+    let sessions = TaskTracker::new();
     let accept = async {
         loop {
             match listener.accept().await {
-                Ok((socket, peer)) => drop(sessions.spawn(login::serve(shared.clone(), socket, peer, cut.clone()))),
+                Ok((socket, peer)) => drop(sessions.spawn(login::serve(shared.clone(), socket, peer))),
                 Err(error) => {
                     tracing::warn!("a connection could not be accepted: {error}");
                     tokio::time::sleep(Duration::from_millis(100)).await;
@@ -57,11 +57,11 @@ pub async fn run(config: Config, tracer: Option<Arc<Tracer>>, stop: Cancellation
         shared.is_stopping.store(true, Ordering::Relaxed);
         tracing::info!("draining");
         tokio::time::sleep(config.drain_delay).await;
-        shared.draining.cancel();
+        shared.draining.raise();
         sessions.close();
         if tokio::time::timeout(config.drain_timeout, sessions.wait()).await.is_err() {
             tracing::warn!(sessions = sessions.len(), "transactions were still running at the end of --drain-timeout");
-            cut.cancel();
+            shared.cut.raise();
             let _ = tokio::time::timeout(Duration::from_secs(2), sessions.wait()).await;
         }
     };

@@ -18,7 +18,7 @@ use rowgate_telemetry::{
     metrics::{Registry, labels},
     traces::Tracer,
 };
-use tokio_util::sync::CancellationToken;
+use tokio::sync::Semaphore;
 
 use crate::{
     Config, Limits,
@@ -26,8 +26,12 @@ use crate::{
     error::{Error, error},
     login::Gate,
     metrics::Metrics,
+    signal::Signal,
     upstream::{Pool, PoolConfig},
 };
+
+/// How many long statements are rewritten at once, at most.
+pub(crate) const LONG_REWRITES: u32 = 4;
 
 /// One consistent state of the policies. It never changes; a new one takes its place.
 pub(crate) struct Snapshot {
@@ -48,9 +52,14 @@ pub(crate) struct Shared {
     pub tracer: Option<Arc<Tracer>>,
     pub cancels: Cancels,
     pub gate: Gate,
-    /// Set when the proxy stops being ready, and cancelled when its sessions should end.
+    /// Set when the proxy stops being ready, and raised when its sessions should end.
     pub is_stopping: AtomicBool,
-    pub draining: CancellationToken,
+    pub draining: Signal,
+    /// Raised when the sessions that are left must end at once.
+    pub cut: Signal,
+    /// Shares of the memory and the threads for rewriting long statements.
+    pub long_rewrites: Semaphore,
+    pub has_one_thread: bool,
     registry: Registry,
     max_staleness: Option<Duration>,
     started: Instant,
@@ -64,14 +73,17 @@ impl Shared {
         Ok(Self {
             limits: config.limits,
             snapshot: ArcSwapOption::empty(),
-            rewriter: Rewriter::new(config.limits.cache_bytes as u64),
+            rewriter: Rewriter::new(config.limits.cache_bytes as u64).for_statements_of(config.limits.statement_bytes),
             audit: Audit::start(config.audit.clone(), &mut registry)?,
             metrics: Metrics::new(&mut registry),
             tracer,
             cancels: Cancels::new(config.peers.clone()),
             gate: Gate::new(config)?,
             is_stopping: AtomicBool::new(false),
-            draining: CancellationToken::new(),
+            draining: Signal::default(),
+            cut: Signal::default(),
+            long_rewrites: Semaphore::new(LONG_REWRITES as usize),
+            has_one_thread: tokio::runtime::Handle::current().metrics().num_workers() == 1,
             registry,
             max_staleness: config.max_staleness,
             started: Instant::now(),

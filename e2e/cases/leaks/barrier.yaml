@@ -214,6 +214,21 @@
     SELECT 1 FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big = 1 / (SELECT 0)) t USING (id)
     SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big = 1 / (SELECT 0))
 
+- about: an equality in disguise carries no failing value to another table
+  expect: sealed
+  vary:
+    t: [notes, linked]
+    equality:
+      - NOT g <> 1 / (SELECT 0)
+      - (g = 1 / (SELECT 0)) = true
+      - (g <> 1 / (SELECT 0)) = false
+      - CASE WHEN true THEN g = 1 / (SELECT 0) END
+  sql: |
+    SELECT 1 FROM <t> t, generate_series(1::bigint, 0) g WHERE t.n = 0 AND t.big = g AND <equality>
+    SELECT 1 FROM <t> t, generate_series(1::bigint, 0) g WHERE t.n = 0 AND t.big = g GROUP BY g HAVING <equality>
+    SELECT 1 FROM <t> t, (SELECT g, <equality> AS ok FROM generate_series(1::bigint, 0) g) s WHERE t.n = 0 AND t.big = g AND ok
+    SELECT 1 FROM <t> t, (SELECT big AS g FROM linked WHERE id < 0) s WHERE t.n = 0 AND t.big = g AND <equality>
+
 - about: a part that PostgreSQL would skip is not evaluated early
   expect: mirror
   sql: |

@@ -3,26 +3,18 @@
 //! A function is loaded once, and the engine's memory is then kept as a snapshot. Each call starts from that snapshot,
 //! so it keeps nothing for the next, and only the call itself is charged fuel.
 
+mod programs;
 mod sandbox;
 
-use std::{
-    collections::HashMap,
-    sync::{Arc, LazyLock},
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
-use parking_lot::{Mutex, RwLock};
-
-use self::sandbox::{Sandbox, Step};
+use self::{programs::program, sandbox::Step};
 
 /// What one call may use.
 pub const FUEL: u64 = 1_000_000;
 pub const MEMORY_BYTES: usize = 16 << 20;
 /// What starting the engine and running a source's top level, or reading a call's input, may use.
 const SETUP_FUEL: u64 = 200_000_000;
-/// How many functions stay loaded, and how many idle sandboxes each keeps.
-const LOADED: usize = 512;
-const IDLE: usize = 8;
 
 /// What came of one call.
 #[derive(Clone, Debug)]
@@ -32,34 +24,6 @@ pub struct Verdict {
     pub fuel: u64,
     pub time: Duration,
     pub logs: Vec<String>,
-}
-
-struct Program {
-    snapshot: Vec<u8>,
-    idle: Mutex<Vec<Sandbox>>,
-}
-
-type Loaded = Result<Arc<Program>, String>;
-
-static PROGRAMS: LazyLock<RwLock<HashMap<String, Loaded>>> = LazyLock::new(RwLock::default);
-
-fn program(source: &str) -> Loaded {
-    if let Some(loaded) = PROGRAMS.read().get(source) {
-        return loaded.clone();
-    }
-    let loaded = load(source).map(Arc::new);
-    let mut programs = PROGRAMS.write();
-    if programs.len() >= LOADED {
-        programs.clear();
-    }
-    programs.insert(source.to_owned(), loaded.clone());
-    loaded
-}
-
-fn load(source: &str) -> Result<Program, String> {
-    let mut sandbox = Sandbox::new(None)?;
-    sandbox.step(Step::Load(source), SETUP_FUEL)?;
-    Ok(Program { snapshot: sandbox.snapshot(), idle: Mutex::new(Vec::new()) })
 }
 
 /// Says what is wrong with a function's source, with the line and the column where there are any.
@@ -72,16 +36,11 @@ pub fn call(source: &str, input: &str, now: Duration) -> Verdict {
     let started = Instant::now();
     let (mut fuel, mut logs) = (0, Vec::new());
     let fire = program(source).and_then(|program| {
-        let idle = program.idle.lock().pop();
-        let mut sandbox = idle.map_or_else(|| Sandbox::new(Some(program.snapshot.len())), Ok)?;
-        sandbox.restore(&program.snapshot, now);
+        let mut sandbox = program.sandbox(now)?;
         sandbox.step(Step::Prepare(input), SETUP_FUEL)?;
         let fire = sandbox.step(Step::Run, FUEL);
         (fuel, logs) = (FUEL - sandbox.fuel_left(), sandbox.take_logs());
-        let mut idle = program.idle.lock();
-        if sandbox.is_reusable(&program.snapshot) && idle.len() < IDLE {
-            idle.push(sandbox);
-        }
+        program.give_back(sandbox);
         fire
     });
     Verdict { fire, fuel, time: started.elapsed(), logs }

@@ -144,6 +144,10 @@ impl Engine {
         let identity: Vec<_> = rules.iter().map(|rule| (rule.policy.digest(), &rule.function)).collect();
         let id = digest_of(&(&index.digest, identity, &values));
         let schema = self.schemas.get(&id).unwrap_or_else(|| {
+            // That frees every schema which no session is using.
+            if crate::schema::budget::is_spent() {
+                self.schemas.clear();
+            }
             let schema = Arc::new(VirtualSchema::new(id.clone(), index.source.clone(), catalog.clone(), rules, values));
             self.schemas.insert(id, schema.clone());
             schema

@@ -20,6 +20,6 @@ pub use compile::{
     upstream_login,
 };
 pub use credentials::{Credentials, Secret, UpstreamLogin, UpstreamSecrets, Verifier};
-pub use expression::SCAN_ALIAS;
+pub use expression::{SCAN_ALIAS, reads_column};
 pub use pattern::{column_matches, glob, table_matches};
 pub use schema::{Decider, Listed, Outcome, Rule, Table, TableColumn, VirtualSchema};

@@ -20,6 +20,9 @@ use crate::{
 /// Longer statements are rarely sent twice, and would push many short ones out.
 const LONGEST_CACHED: usize = 64 << 10;
 
+/// A token takes about a kilobyte while it is part of a tree.
+const MOST_TOKENS: usize = 500_000;
+
 type Key = Box<[u8]>;
 
 #[derive(Clone)]
@@ -36,6 +39,7 @@ impl Weighter<Key, Arc<Template>> for ByBytes {
 pub struct Rewriter {
     templates: Cache<Key, Arc<Template>, ByBytes, RandomState>,
     listings: Listings,
+    most_tokens: usize,
 }
 
 impl Rewriter {
@@ -43,13 +47,22 @@ impl Rewriter {
     pub fn new(bytes: u64) -> Self {
         let items = usize::try_from(bytes / 2048).unwrap_or(usize::MAX).max(1);
         let templates = Cache::with(items, bytes, ByBytes, RandomState::default(), DefaultLifecycle::default());
-        Self { templates, listings: Listings::default() }
+        Self { templates, listings: Listings::default(), most_tokens: MOST_TOKENS }
+    }
+
+    /// Takes more tokens, if statements of so many bytes call for that.
+    pub fn for_statements_of(self, bytes: usize) -> Self {
+        Self { most_tokens: MOST_TOKENS.max(bytes / 8), ..self }
     }
 
     pub fn rewrite(&self, request: Request<'_>, text: &str, decide: &mut dyn Decide) -> Result<Rewritten> {
         let Some(lexed) = Lexed::new(text) else {
             return Err(parse(text).err().map_or_else(|| Refusal::new("42601", "syntax error"), Into::into));
         };
+        if lexed.tokens.len() > self.most_tokens {
+            return Err(Refusal::new("54000", format!("statement has more than {} tokens", self.most_tokens))
+                .hint("Pass a long list as one array, as in id = ANY ($1)."));
+        }
         let mut key = Vec::with_capacity(128 + 2 * text.len().min(LONGEST_CACHED));
         key.extend_from_slice(request.schema.id.as_bytes());
         request.path.schemas().for_each(|name| key.extend(name.bytes().chain([0])));

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rowgate_policy::{
     SCAN_ALIAS, Table, VirtualSchema,
-    catalog::{Oid, Relation, oid},
+    catalog::{Oid, Part, PartKind, Relation, oid},
+    reads_column,
 };
 use rowgate_sql::{Node, quote_identifier, quote_qualified};
 
@@ -24,6 +25,9 @@ pub(crate) struct Definition {
     pub from: Option<String>,
     pub filter: Option<String>,
     pub barrier: Barrier,
+    /// Whether its filter's subquery could reach an index as a join. That is worth a fence where the statement has no
+    /// other table, whose join the fence would keep from the indexes.
+    pub prefers_join: bool,
     /// The names of the primary key's columns, when all of them are shown as they are.
     pub key: Vec<String>,
     /// The system columns that may be read, such as `tableoid`.
@@ -51,6 +55,8 @@ pub(crate) enum Barrier {
     None,
     /// The filter runs in the scan, so only an unsafe condition needs anything.
     AsNeeded,
+    /// The filter has a subquery. It is either held in the scan, as row security does, or free to be a join in a fence.
+    Subquery,
     /// The filter may run late. Safe conditions can still go inside the fence.
     Fence,
     /// It is a view, whose columns are expressions that could fail on any row, so nothing goes inside.
@@ -82,7 +88,7 @@ impl Definition {
             _ if table.filter.is_none() => Barrier::None,
             'v' => Barrier::Opaque,
             'f' => Barrier::Fence,
-            _ if table.filter_has_subquery => Barrier::Fence,
+            _ if table.filter_has_subquery => Barrier::Subquery,
             _ => Barrier::AsNeeded,
         };
         Self {
@@ -90,6 +96,7 @@ impl Definition {
             from: Some(qualified(relation)),
             filter: table.filter.clone(),
             barrier,
+            prefers_join: barrier == Barrier::Subquery && filter_reads_index(table),
             key: table
                 .columns
                 .iter()
@@ -105,6 +112,19 @@ impl Definition {
             can_fail: matches!(relation.kind, 'v' | 'f') || table.fallible,
         }
     }
+
+    /// The length of its filter and its masks.
+    pub fn expression_bytes(&self) -> usize {
+        self.columns.iter().flat_map(|column| &column.value).chain(&self.filter).map(String::len).sum()
+    }
+}
+
+/// A guess, which decides only between two safe plans.
+fn filter_reads_index(table: &Table) -> bool {
+    let (relation, filter) = (&table.relation, table.filter.as_deref().unwrap_or_default());
+    let is_index = |part: &&Part| matches!(part.kind, PartKind::PlainIndex | PartKind::Index | PartKind::PrimaryKey);
+    let is_indexed = |number| relation.parts.iter().filter(is_index).any(|index| index.columns.contains(&number));
+    relation.columns.iter().any(|column| is_indexed(column.number) && reads_column(filter, &column.name))
 }
 
 pub(crate) fn qualified(relation: &Relation) -> String {
@@ -152,7 +172,12 @@ impl Instance {
     }
 
     fn is_fenced(&self) -> bool {
-        self.definition.barrier != Barrier::None && (self.fenced || self.guarded && self.sealed)
+        match self.definition.barrier {
+            Barrier::None => false,
+            // A guard would run the subquery a second time.
+            Barrier::Subquery => self.fenced || self.guarded,
+            _ => self.fenced || self.guarded && self.sealed,
+        }
     }
 
     fn has_helper(&self) -> bool {
@@ -201,7 +226,10 @@ impl Instance {
             fragment.args.extend_from_slice(&sample.args);
         }
         if let Some(filter) = &definition.filter {
-            fragment.sql += &format!(" WHERE {filter}");
+            // PostgreSQL makes a join only of a subquery that stands by itself in a condition.
+            let is_held_in_scan = definition.barrier == Barrier::Subquery && !self.is_fenced();
+            fragment.sql +=
+                &if is_held_in_scan { format!(" WHERE ({filter}) IS TRUE") } else { format!(" WHERE {filter}") };
         }
         if self.is_fenced() && definition.barrier != Barrier::Opaque && !self.conditions.is_empty() {
             self.add_conditions(&mut fragment);

@@ -118,5 +118,9 @@ impl Statement {
 
 /// What a prepared statement is called upstream.
 pub fn prepared_name(number: u128) -> String {
-    format!("rowgate_{number:032x}")
+    // Each Bind asks for one, and `format!` is slow on a number this wide.
+    let mut name = String::with_capacity(40);
+    name += "rowgate_";
+    name.extend((0..32).rev().map(|digit| char::from(b"0123456789abcdef"[(number >> (4 * digit)) as usize & 15])));
+    name
 }

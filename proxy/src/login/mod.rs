@@ -13,7 +13,6 @@ use rowgate_audit::{Client, Login, Record, Status};
 use rowgate_policy::Denied;
 pub(crate) use seat::Seat;
 use tokio::net::TcpStream;
-use tokio_util::sync::CancellationToken;
 
 use self::startup::{Opening, Startup};
 use crate::{
@@ -23,11 +22,11 @@ use crate::{
     wire::{Connection, encoding::Encoding, write},
 };
 
-/// Serves one connection to its end. `cut` ends it at once.
-pub(crate) async fn serve(shared: Arc<Shared>, socket: TcpStream, peer: SocketAddr, cut: CancellationToken) {
+/// Serves one connection to its end.
+pub(crate) async fn serve(shared: Arc<Shared>, socket: TcpStream, peer: SocketAddr) {
     // Logging in takes far more room than a session does, so it does not stay in the task.
     if let Some(mut session) = Box::pin(open(shared, socket, peer)).await {
-        session.run(cut).await;
+        session.run().await;
     }
 }
 
@@ -36,7 +35,7 @@ async fn open(shared: Arc<Shared>, socket: TcpStream, peer: SocketAddr) -> Optio
     let deadline = tokio::time::Instant::now() + shared.limits.login_time;
     let opening = tokio::select! {
         opening = tokio::time::timeout_at(deadline, startup::read(socket, &shared.gate)) => opening.ok()??,
-        () = async { shared.draining.cancelled().await; tokio::time::sleep(Duration::from_secs(1)).await } => return None,
+        () = async { shared.draining.raised().await; tokio::time::sleep(Duration::from_secs(1)).await } => return None,
     };
     let (mut client, startup) = match opening {
         Opening::Cancel { key, was_forwarded, mut connection } => {
@@ -92,7 +91,7 @@ impl Attempt<'_> {
     async fn admit(&mut self, client: &mut Connection, peer: SocketAddr) -> Flow<Admission> {
         let (shared, Startup { user, database, .. }) = (self.shared, self.startup);
         let unavailable = |why: &str| fatal("57P03", format!("the database system is {why}"));
-        if shared.draining.is_cancelled() {
+        if shared.draining.is_raised() {
             return Err(unavailable("shutting down"));
         }
         if shared.gate.requires_tls && self.startup.tls.is_none() {

@@ -39,12 +39,12 @@ pub(super) async fn read(socket: TcpStream, gate: &Gate) -> Option<Opening> {
     wire::tune(&socket).ok()?;
     let mut first = [0];
     socket.peek(&mut first).await.ok()?;
-    let mut stream: Box<dyn Stream> = Box::new(socket);
+    let mut stream = Stream::Left(socket);
     let (mut tls, mut wants_tls) = (None, first == [TLS_HANDSHAKE]);
     for _ in 0..3 {
         if std::mem::take(&mut wants_tls) {
             let identity = gate.identity()?;
-            stream = Box::new(TlsAcceptor::from(identity.config.clone()).accept(stream).await.ok()?);
+            stream = Stream::Right(Box::new(TlsAcceptor::from(identity.config.clone()).accept(stream).await.ok()?));
             tls = Some(identity.binding.clone());
         }
         let length = stream.read_u32().await.ok()? as usize;

@@ -51,13 +51,13 @@ impl Session {
             return Err(error("54000", format!("too many prepared statements: the limit is {limit}, or 64 MiB"))
                 .hint("Deallocate some."));
         }
-        self.statement_bytes += name.len() + prepared.plan.text.len();
+        self.statement_bytes += name.len() + prepared.bytes;
         self.statements.insert(name.into(), prepared);
         Ok(())
     }
 
     pub(super) fn forget_statement(&mut self, name: &[u8]) {
-        self.statement_bytes -= self.statements.remove(name).map_or(0, |gone| name.len() + gone.plan.text.len());
+        self.statement_bytes -= self.statements.remove(name).map_or(0, |gone| name.len() + gone.bytes);
     }
 
     pub(super) fn has_room_for_portal(&self, name: &[u8]) -> Result<(), Error> {
@@ -179,9 +179,7 @@ impl Session {
         audience: Audience,
         sql: Option<&UpstreamSql>,
     ) -> Flow<Result<(), Error>> {
-        if let Err(refusal) =
-            self.keep_statement(name, Prepared { plan: plan.clone(), upstream: None, described: None, fresh: None })
-        {
+        if let Err(refusal) = self.keep_statement(name, Prepared::new(plan.clone())) {
             return Ok(Err(refusal));
         }
         let sql = sql.unwrap_or(&plan.statement.sql);

@@ -52,7 +52,7 @@ impl Session {
                 let mut expectation = Expectation::about(Answer::Parsed, Audience::Client, &plan);
                 expectation.undo.get_or_insert_default().client = Some(name.into());
                 self.parse_unnamed(&plan, &sql, expectation)?;
-                self.keep_statement(name, Prepared { plan, upstream: None, described: None, fresh: None })
+                self.keep_statement(name, Prepared::new(plan))
             }
             Ok((plan, sql)) => self.prepare_by_name(name, plan, Audience::Client, Some(&sql))?,
             Err(refusal) => Err(refusal),

@@ -20,7 +20,6 @@ use foldhash::HashMap;
 use rowgate_policy::{Access, Secret};
 use rowgate_rewrite::housekeeping;
 pub(crate) use settings::read_back;
-use tokio_util::sync::CancellationToken;
 
 use self::{
     plan::{Portal, Prepared},
@@ -117,18 +116,19 @@ impl Session {
         }
     }
 
-    pub async fn run(&mut self, cut: CancellationToken) {
-        // A child token has a lock of its own, so sessions do not contend for one each time that they wake.
-        let end = match cut.child_token().run_until_cancelled(self.converse()).await {
-            Some(Err(end)) => end,
-            Some(Ok(())) => End::Gone,
-            None => shutting_down(),
+    pub async fn run(&mut self) {
+        let shared = self.shared.clone();
+        let end = tokio::select! {
+            biased;
+            () = shared.cut.raised() => shutting_down(),
+            ended = self.converse() => ended.err().unwrap_or(End::Gone),
         };
         Box::pin(self.end(end)).await;
     }
 
     async fn converse(&mut self) -> Flow {
-        let mut draining = pin!(self.shared.draining.child_token().cancelled_owned());
+        let shared = self.shared.clone();
+        let mut draining = pin!(shared.draining.raised());
         loop {
             let too_long = |_| violation("invalid message length: it is malformed, or above --max-message-size");
             while let Some((kind, body)) = self.client.take(self.shared.limits.message_bytes).map_err(too_long)? {
@@ -161,6 +161,9 @@ impl Session {
             if self.client.input.is_empty() || self.expected.iter().any(Expectation::runs) {
                 self.settle().await?;
             }
+            if !self.client.output.is_empty() {
+                self.let_others_catch_up().await;
+            }
             self.flush_client().await?;
             self.client.rest();
             self.turn += 1;
@@ -187,6 +190,21 @@ impl Session {
                 next.await?;
             }
         }
+    }
+
+    /// Goes to the back of the thread's queue before a write. A write wakes another process, which tends to take over
+    /// the processor and its caches, so it is cheaper for all ready sessions to do their own work first. With more
+    /// threads than one, this would only wake a second.
+    async fn let_others_catch_up(&self) {
+        let mut has_waited = !self.shared.has_one_thread;
+        poll_fn(|context| {
+            if std::mem::replace(&mut has_waited, true) {
+                return Poll::Ready(());
+            }
+            context.waker().wake_by_ref();
+            Poll::Pending
+        })
+        .await;
     }
 
     /// A client that stops reading must not hold a backend for ever.

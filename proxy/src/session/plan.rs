@@ -12,16 +12,20 @@ use std::{
 use rowgate_policy::{Access, Denied};
 use rowgate_rewrite::{Request, Rewritten, SearchPath, Statement, UpstreamSql};
 
+use tokio::sync::SemaphorePermit;
+
 use super::{Session, records::Attempt};
 use crate::{
     decisions::{Decisions, Made},
     error::{End, Error, Flow, audit_stalled, error, fatal, upstream_unavailable},
-    shared::Snapshot,
+    shared::{LONG_REWRITES, Shared, Snapshot},
     upstream::fingerprint,
 };
 
 /// Longer statements are rewritten where they cannot hold up other sessions.
 const LONGEST_INLINE: usize = 8 << 10;
+/// How much text one share of `Shared::long_rewrites` is good for.
+const SHARE_BYTES: usize = 128 << 10;
 
 static PLANS: AtomicU64 = AtomicU64::new(1);
 
@@ -46,6 +50,16 @@ pub(super) struct Prepared {
     pub described: Option<(Columns, u64)>,
     /// The turn in which it was parsed, and what that took, for a Bind in the same turn.
     pub fresh: Option<(u64, Box<Attempt>)>,
+    /// What it counts for against the session's limit.
+    pub bytes: usize,
+}
+
+impl Prepared {
+    pub fn new(plan: Arc<Plan>) -> Self {
+        // Securing its tables may make it four times as long for free.
+        let bytes = plan.text.len().max(plan.statement.sql.as_str().len() / 4);
+        Self { plan, upstream: None, described: None, fresh: None, bytes }
+    }
 }
 
 pub(super) struct Portal {
@@ -183,15 +197,26 @@ impl Session {
         if !self.shared.audit.has_room() && Box::pin(self.shared.audit.wait_for_room()).await.is_err() {
             return Ok(Err(audit_stalled()));
         }
+        let mut first = None;
         loop {
             if self.settings.is_path_stale {
                 Box::pin(self.read_path()).await?;
             }
-            let planned = self.plan(attempt, types, earlier)?;
+            let shared = (attempt.text.len() > LONGEST_INLINE).then(|| self.shared.clone());
+            let turn = match &shared {
+                Some(shared) => Box::pin(self.wait_to_rewrite(shared, attempt.text.len())).await?,
+                None => None,
+            };
+            let planned = self.plan(attempt, types, first.as_ref().or(earlier))?;
+            drop(turn);
             if planned.is_err()
                 || !self.settings.is_path_stale_now(self.status) && (self.lease.is_some() || self.try_attach())
             {
                 return Ok(planned);
+            }
+            // It need not be rewritten again unless something changes in the meantime.
+            if let Ok(Planned::One(plan)) = planned {
+                first = Some(plan);
             }
             if self.lease.is_none()
                 && let Err(refusal) = Box::pin(self.attach()).await?
@@ -201,7 +226,20 @@ impl Session {
         }
     }
 
-    /// The same for what must be one statement.
+    /// A tree takes many times the memory of its text, so long statements take turns.
+    async fn wait_to_rewrite<'a>(&mut self, shared: &'a Shared, bytes: usize) -> Flow<Option<SemaphorePermit<'a>>> {
+        // One share is always left for the shortest of them.
+        let shares = bytes.div_ceil(SHARE_BYTES).min(LONG_REWRITES as usize - 1) as u32;
+        if let Ok(permit) = shared.long_rewrites.try_acquire_many(shares) {
+            return Ok(Some(permit));
+        }
+        // What was checked against this snapshot must not wait here and run under a later one.
+        self.settle().await?;
+        self.turn += 1;
+        Ok(shared.long_rewrites.acquire_many(shares).await.ok())
+    }
+
+    /// Like [`Self::plan_to_run`], for what must be one statement.
     pub(super) async fn plan_one(
         &mut self,
         attempt: &mut Attempt,

@@ -89,6 +89,7 @@ impl Session {
             _ => {}
         }
         self.cancel.1.set(self.lease.as_ref().map(|lease| lease.backend.cancel.clone()));
+        self.let_others_catch_up().await;
         let result = self.relay(true).await;
         self.cancel.1.set(None);
         self.turn += 1;

@@ -23,7 +23,7 @@ use tokio::{
 };
 
 use super::{Backend, Parameters, PoolConfig, Settings};
-use crate::wire::{self, Connection, read::Fields};
+use crate::wire::{self, Connection, Stream, read::Fields};
 
 const PATIENCE: Duration = Duration::from_secs(5);
 const LONGEST: usize = 1 << 20;
@@ -76,13 +76,13 @@ async fn open(config: &PoolConfig, with_tls: bool) -> anyhow::Result<Backend> {
     }
     let mut connection = if with_tls && socket.read_u8().await? == b'S' {
         let tls = rowgate_catalog::client_config(address.ssl_mode, secrets.ca.as_ref().map(|ca| ca.expose()))?;
-        Connection::new(
-            tokio_rustls::TlsConnector::from(Arc::new(tls)).connect(address.host.clone().try_into()?, socket).await?,
-        )
+        let connecting =
+            tokio_rustls::TlsConnector::from(Arc::new(tls)).connect(address.host.clone().try_into()?, socket);
+        Connection::new(Stream::Right(Box::new(connecting.await?)))
     } else if with_tls && address.ssl_mode != SslMode::Prefer {
         bail!("it does not offer TLS, which sslMode asks for");
     } else {
-        Connection::new(socket)
+        Connection::new(Stream::Left(socket))
     };
 
     // These are the session's defaults, so `RESET ALL` goes back to them.

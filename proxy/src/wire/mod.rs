@@ -17,19 +17,25 @@ use tokio::{
     net::TcpStream,
 };
 
+use tokio_util::either::Either;
+
 const SMALL: usize = 4 << 10;
 pub(crate) const LARGE: usize = 128 << 10;
 
-pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Send + Sync {}
+/// A plain socket, or TLS on top of one.
+pub(crate) type Stream = Either<TcpStream, Box<dyn Encrypted>>;
 
-impl<S: AsyncRead + AsyncWrite + Unpin + Send + Sync> Stream for S {}
+pub(crate) trait Encrypted: AsyncRead + AsyncWrite + Unpin + Send + Sync {}
+
+impl<S: AsyncRead + AsyncWrite + Unpin + Send + Sync> Encrypted for S {}
 
 pub(crate) struct Connection {
-    stream: Box<dyn Stream>,
+    stream: Stream,
     pub input: BytesMut,
     pub output: BytesMut,
     /// How much to read at once. It grows while reads fill it, so only a busy connection has a large buffer.
     appetite: usize,
+    /// Whether TLS may still hold some of what was written.
     unflushed: bool,
 }
 
@@ -43,14 +49,8 @@ pub(crate) fn tune(socket: &TcpStream) -> io::Result<()> {
 }
 
 impl Connection {
-    pub fn new(stream: impl Stream + 'static) -> Self {
-        Self {
-            stream: Box::new(stream),
-            input: BytesMut::new(),
-            output: BytesMut::new(),
-            appetite: SMALL,
-            unflushed: false,
-        }
+    pub fn new(stream: Stream) -> Self {
+        Self { stream, input: BytesMut::new(), output: BytesMut::new(), appetite: SMALL, unflushed: false }
     }
 
     /// The type of the next message and its whole length, once its header is in.
@@ -87,6 +87,10 @@ impl Connection {
 
     /// Reads more. The end of the stream is an error.
     pub fn poll_fill(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.input.is_empty() {
+            // Starting again at the front keeps to the few bytes that the processor has cached.
+            let _ = self.input.try_reclaim(self.appetite);
+        }
         if self.input.capacity() - self.input.len() < self.appetite / 2 {
             self.input.reserve(self.appetite);
         }
@@ -109,7 +113,7 @@ impl Connection {
                 all if all == self.output.len() => self.output.clear(),
                 written => self.output.advance(written),
             }
-            self.unflushed = true;
+            self.unflushed = matches!(self.stream, Either::Right(_));
         }
         if self.unflushed {
             ready!(Pin::new(&mut self.stream).poll_flush(context))?;

@@ -6,6 +6,7 @@ use rowgate_rewrite::Refusal;
 use super::encoding::Encoding;
 
 /// One message, whose body is these parts in order.
+#[inline]
 pub(crate) fn message(out: &mut BytesMut, kind: u8, parts: &[&[u8]]) {
     let length = 4 + parts.iter().map(|part| part.len()).sum::<usize>();
     out.reserve(1 + length);

@@ -1,15 +1,16 @@
 //! Warnings: what is allowed, but is probably not what was meant.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use rowgate_crds::{AccessMode, DataSourceSpec, Kind, PolicyType, Resources, Subject, Target, did_you_mean};
 
 use super::{Reason, Report, Reports, amend, sources::absent};
 use crate::{
     bundle::{Assignment, Bundle, Policy},
-    catalog::Catalog,
+    catalog::{Catalog, Relation},
     expression::{Expression, ExpressionError},
-    pattern::{glob, is_exact, table_matches},
+    memberships,
+    pattern::{column_matches, glob, is_exact, table_matches},
 };
 
 pub(super) fn on_expression(expression: &Expression, text: &str, field: &str, report: &mut Report) {
@@ -53,6 +54,19 @@ pub(super) fn on_targets(
                 Reason::MatchesNothing,
                 &field,
                 format!("a target matches no table of DataSource {name:?}. Check its patterns"),
+            );
+        }
+        let own = std::slice::from_ref(target);
+        let has_column = |r: &Arc<Relation>| r.columns.iter().any(|c| column_matches(own, &r.schema, &r.name, &c.name));
+        if absent.is_empty()
+            && policy.kind.takes_columns()
+            && matches(&policy.targets)
+            && !catalog.relations.iter().filter(|r| table_matches(own, &r.schema, &r.name)).any(has_column)
+        {
+            report.add(
+                Reason::MatchesNothing,
+                &field,
+                format!("a target matches no column of DataSource {name:?}. Check its patterns"),
             );
         }
         for missing in absent.iter().take(5) {
@@ -161,10 +175,21 @@ impl<'a> Peers<'a> {
                 ));
             }
         }
+        if policy.kind != PolicyType::ColumnMask {
+            return None;
+        }
+        let inherited: Vec<Subject> = match &assignment.subject {
+            Subject::Role(role) => memberships(&bundle.core.roles, std::slice::from_ref(role))
+                .into_iter()
+                .map(|own| Subject::Role(own.role))
+                .collect(),
+            _ => Vec::new(),
+        };
         let rank = |policy: &'a Policy, a: &Assignment| (a.priority, a.subject == Subject::All, &policy.name);
         let beats = |other: &&'a Policy| {
             let reaches = |a: &&Assignment| {
-                a.source == source.name && (a.subject == Subject::All || a.subject == assignment.subject)
+                a.source == source.name
+                    && (a.subject == Subject::All || a.subject == assignment.subject || inherited.contains(&a.subject))
             };
             other.decision.is_none()
                 && other
@@ -175,9 +200,7 @@ impl<'a> Peers<'a> {
                 && other.name != policy.name
                 && policy.targets.iter().all(|own| other.targets.iter().any(|theirs| includes(theirs, own)))
         };
-        if policy.kind != PolicyType::ColumnMask {
-            return None;
-        }
+
         let table = tables().next()?;
         let winner = self.on(PolicyType::ColumnDeny, table).chain(self.on(policy.kind, table)).find(beats)?;
         if winner.kind == PolicyType::ColumnDeny {

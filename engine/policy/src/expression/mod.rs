@@ -58,6 +58,12 @@ impl ExpressionError {
 
 type Result<T> = std::result::Result<T, ExpressionError>;
 
+/// Whether the SQL of a filter or a mask names a raw column. Text that only looks like the name counts too.
+pub fn reads_column(sql: &str, name: &str) -> bool {
+    let reference = format!("{SCAN_ALIAS}.{}", rowgate_sql::quote_identifier(name));
+    sql.split(&reference).skip(1).any(|rest| !rest.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_'))
+}
+
 /// The relation that expressions are planned for.
 #[derive(Clone, Copy)]
 pub(crate) struct Binding<'a> {

@@ -1,22 +1,30 @@
 //! The database as one set of policies shows it.
 
+pub(crate) mod budget;
 mod effects;
+mod reach;
 mod table;
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
 
 use foldhash::HashMap;
 use parking_lot::RwLock;
 use rowgate_crds::DecisionContext;
 pub use table::{Table, TableColumn};
 
-use self::effects::Effects;
+use self::{budget::Share, effects::Effects};
 use crate::{
     bundle::{Core, Function, Policy, Source},
     catalog::{Catalog, Oid, Relation},
     expression::Values,
     pattern,
 };
+
+/// About what a map takes for one entry, beside what that points to.
+const ENTRY_BYTES: usize = 64;
 
 /// A policy that reaches a user.
 #[derive(Debug)]
@@ -81,6 +89,9 @@ pub struct VirtualSchema {
     /// Tables on which no decision function has a say.
     settled: RwLock<HashMap<Oid, Option<Arc<Table>>>>,
     planned: RwLock<HashMap<(Oid, Effects), Arc<Table>>>,
+    has_fallible_table: AtomicBool,
+    /// What the maps hold. Once the budget is spent, nothing more is kept in them.
+    share: Share,
 }
 
 /// Notes whether it was asked anything.
@@ -101,8 +112,10 @@ impl VirtualSchema {
         rules: Vec<Rule>,
         values: Values,
     ) -> Self {
-        let (matching, settled, planned) = Default::default();
-        Self { id, source, catalog, rules, values, matching, settled, planned }
+        let (matching, settled, planned, has_fallible_table) = Default::default();
+        let value_bytes = serde_json::to_vec(&values.values().map(|(_, value)| value).collect::<Vec<_>>());
+        let share = Share::new(1024 + size_of_val(&rules[..]) + 2 * value_bytes.map_or(0, |json| json.len()));
+        Self { id, source, catalog, rules, values, matching, settled, planned, has_fallible_table, share }
     }
 
     /// The upstream relation behind a name of the client's. Whether it is visible is for [`Self::table`] to say.
@@ -117,7 +130,7 @@ impl VirtualSchema {
         }
         let mut decider = Watched(decider, false);
         let table = self.resolve(relation, &mut decider);
-        if !decider.1 {
+        if !decider.1 && self.share.grow(ENTRY_BYTES) {
             self.settled.write().insert(relation.oid, table.clone());
         }
         table
@@ -125,13 +138,14 @@ impl VirtualSchema {
 
     /// Every table that the user can query.
     pub fn tables(&self, decider: &mut dyn Decider) -> Vec<Arc<Table>> {
-        let tables = self.catalog.relations.iter().filter_map(|relation| self.table(relation, decider));
+        let named = self.catalog.relations.iter().filter(|relation| self.can_name(relation));
+        let tables = named.filter_map(|relation| self.table(relation, decider));
         tables.filter(|table| !table.broken).collect()
     }
 
     /// Whether any table that has been asked for can fail with a raw value in the message.
     pub fn has_fallible_table(&self) -> bool {
-        self.planned.read().values().any(|table| table.fallible)
+        self.has_fallible_table.load(Ordering::Acquire)
     }
 
     fn resolve(&self, relation: &Arc<Relation>, decider: &mut dyn Decider) -> Option<Arc<Table>> {
@@ -148,7 +162,10 @@ impl VirtualSchema {
             return Some(table.clone());
         }
         let table = Arc::new(Table::plan(self, relation, &key.1));
-        self.planned.write().insert(key, table.clone());
+        self.has_fallible_table.fetch_or(table.fallible, Ordering::Release);
+        if self.share.grow(ENTRY_BYTES + size_of::<Effects>() + size_of_val(&key.1.columns[..]) + table.bytes()) {
+            self.planned.write().insert(key, table.clone());
+        }
         Some(table)
     }
 
@@ -186,7 +203,9 @@ impl VirtualSchema {
         let lineage = self.catalog.lineage(relation);
         let matches = |rule: &Rule| pattern::policy_matches(&rule.policy, &lineage);
         let matching: Arc<[usize]> = (0..self.rules.len()).filter(|index| matches(&self.rules[*index])).collect();
-        self.matching.write().insert(relation.oid, matching.clone());
+        if self.share.grow(ENTRY_BYTES + size_of_val(&*matching)) {
+            self.matching.write().insert(relation.oid, matching.clone());
+        }
         matching
     }
 }

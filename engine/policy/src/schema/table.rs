@@ -109,6 +109,13 @@ impl Table {
         Ok(())
     }
 
+    /// About how much memory it takes.
+    pub(super) fn bytes(&self) -> usize {
+        let text = |column: &TableColumn| column.name.len() + column.mask.as_ref().map_or(0, |(sql, _)| sql.len());
+        let filter = self.filter.as_ref().map_or(0, String::len);
+        size_of::<Self>() + size_of_val(&self.columns[..]) + self.columns.iter().map(text).sum::<usize>() + 2 * filter
+    }
+
     pub fn column(&self, name: &str) -> Option<&TableColumn> {
         self.columns.iter().find(|column| column.name == name)
     }

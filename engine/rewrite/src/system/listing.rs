@@ -6,7 +6,7 @@ use std::{
 };
 
 use foldhash::HashMap;
-use quick_cache::sync::Cache;
+use quick_cache::{OptionsBuilder, Weighter, sync::Cache};
 use rowgate_policy::{
     Decider, Table, VirtualSchema,
     catalog::{Oid, Part, PartKind, Relation, oid},
@@ -16,11 +16,29 @@ use serde_json::{Value, json};
 
 use crate::guard::{functions::is_allowed, types};
 
-pub(crate) struct Listings(Cache<String, Arc<Listing>>);
+const CACHE_BYTES: u64 = 32 << 20;
+
+pub(crate) struct Listings(Cache<String, Arc<Listing>, ByBytes>);
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl Weighter<String, Arc<Listing>> for ByBytes {
+    fn weight(&self, key: &String, listing: &Arc<Listing>) -> u64 {
+        let objects = [&listing.relations, &listing.types, &listing.functions].into_iter().flatten();
+        let names: usize = objects.map(|(_, schema, name)| 96 + schema.len() + name.len()).sum();
+        let sets: usize = listing.sets.values().map(|set| 64 + set.len()).sum();
+        (key.len() + names + 64 * listing.schemas.len() + sets) as u64
+    }
+}
 
 impl Default for Listings {
     fn default() -> Self {
-        Self(Cache::new(64))
+        // One shard, so that a single large listing fits.
+        let options =
+            OptionsBuilder::new().shards(1).estimated_items_capacity(256).weight_capacity(CACHE_BYTES).build();
+        let options = options.expect("both capacities are given");
+        Self(Cache::with_options(options, ByBytes, Default::default(), Default::default()))
     }
 }
 

@@ -229,6 +229,7 @@ impl Walker<'_> {
             _ => Barrier::None,
         };
         Some(Definition {
+            prefers_join: false,
             columns,
             from: review.map(|_| qualified(relation)),
             filter,

@@ -43,7 +43,9 @@ impl Walker<'_> {
         }
         // Only where a false condition drops rows does PostgreSQL evaluate a constant one before it reads any.
         let gates = std::mem::take(&mut facts.gates);
-        facts.risky |= !gates.is_empty() && !matches!(clause, Clause::Where | Clause::InnerJoin);
+        let drops_rows =
+            clause == Clause::InnerJoin || clause == Clause::Where && self.anti_join != Some(self.blocks.len());
+        facts.risky |= !gates.is_empty() && !drops_rows;
         self.hazards += usize::from(facts.risky);
         let reads = &self.reads[mark..];
         if facts.risky {
@@ -93,8 +95,12 @@ impl Walker<'_> {
                 self.instances[source].fenced = true;
             }
         }
-        // From `a = b` and a safe `b = c`, PostgreSQL derives `a = c`, and may run that in the scan of any table.
-        self.fence_everything |= guards.is_empty() && clause != Clause::Having && is_equality(condition);
+        if facts.equates && (!guards.is_empty() || clause == Clause::Having) {
+            // A guard may fold away, and `HAVING` may move to `WHERE`. PostgreSQL derives nothing from inside this.
+            *condition = build::is_true(std::mem::take(condition));
+        } else {
+            self.fence_everything |= facts.equates;
+        }
         if !guards.is_empty() {
             *condition = build::when(build::and(guards), std::mem::take(condition));
         }
@@ -125,14 +131,6 @@ fn is_subquery_test(condition: &Node) -> bool {
             matches!(&inner.node, Some(NodeEnum::SubLink(link)) if link.sub_link_type() == ast::SubLinkType::ExistsSublink)
         }),
         _ => false,
-    }
-}
-
-fn is_equality(condition: &Node) -> bool {
-    match &condition.node {
-        Some(NodeEnum::AExpr(operation)) => build::as_names(&operation.name).last() == Some(&"="),
-        Some(NodeEnum::SubLink(link)) => link.sub_link_type() == ast::SubLinkType::AnySublink,
-        _ => has_equality(condition),
     }
 }
 

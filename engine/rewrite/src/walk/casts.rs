@@ -139,7 +139,8 @@ impl<'a> Walker<'a> {
             && if is_constant { base != oid::MONEY || is_untyped } else { is_untyped && name.typmods.is_empty() };
         let is_total =
             to.oid == base && name.typmods.is_empty() && facts.ty.is_some_and(|from| self.always_converts(from, base));
-        Ok(Facts { ty: Some(base), risky: facts.risky || !is_early && !is_total, ..facts })
+        let folded = facts.folded && is_constant && is_untyped && is_early;
+        Ok(Facts { ty: Some(base), risky: facts.risky || !is_early && !is_total, folded, ..facts })
     }
 
     /// Conversions that have a result for every value.

@@ -166,6 +166,10 @@ impl Walker<'_> {
             let widest = rights.iter().find(|item| item.ty.is_some_and(|ty| FLOATS.contains(&ty) || ty == oid::OID));
             facts.risky |= widest
                 .is_some_and(|widest| !rights.iter().chain([&left]).all(|item| self.are_comparable(widest, item)));
+            // PostgreSQL reads `NOT a <> b` as an equality too.
+            facts.equates = matches!(&*symbol, "=" | "<>")
+                && rights.iter().any(|right| !is_harmless(&left, right) && !is_harmless(right, &left))
+                && (facts.risky || rights.iter().chain([&left]).any(|side| side.risky || !side.gates.is_empty()));
             for (node, side) in [(left_node, &mut left)].into_iter().chain(others.iter_mut().zip(&mut rights)) {
                 // A subquery would run twice, which only an equality, with its index, is worth.
                 let is_cheap = symbol == "=" || !matches!(node.node, Some(NodeEnum::SubLink(_)));
@@ -182,10 +186,12 @@ impl Walker<'_> {
             facts.risky |= !left.ty.is_some_and(|ty| STRINGS.contains(&ty))
                 || pattern.is_none_or(|pattern| pattern.ends_with('\\'));
         } else {
-            facts = Facts {
-                ty: rights.first().and_then(|right| arithmetic_type(&symbol, left.ty?, right.ty?)),
-                ..Facts::risky()
-            };
+            let ty = rights.first().and_then(|right| arithmetic_type(&symbol, left.ty?, right.ty?));
+            // Sums on a moment with a zone depend on the session, so the planner leaves them for later.
+            let is_immutable = ty.is_some_and(|ty| is_number(ty) || ty == oid::DATE || ty == oid::TIMESTAMP);
+            let folded =
+                kind == K::AexprOp && reviewed && is_immutable && rights.iter().chain([&left]).all(Facts::is_folded);
+            facts = Facts { ty, folded, risky: !folded, ..Facts::default() };
         }
         Ok([left].into_iter().chain(rights).fold(facts, joined))
     }
@@ -204,6 +210,12 @@ impl Walker<'_> {
             *node = build::node(NodeEnum::ParamRef(ast::ParamRef { number, location: -1 }));
         }
     }
+}
+
+/// Whether equating something with `value` lets PostgreSQL derive nothing but conditions on that safe value.
+fn is_harmless(value: &Facts, other: &Facts) -> bool {
+    let never_narrowed = |ty: Oid| matches!(ty, oid::UNKNOWN | oid::INT2 | oid::INT4 | oid::TEXT | oid::VARCHAR);
+    other.varies && value.is_settled() && (value.folded || value.ty.is_some_and(never_narrowed))
 }
 
 fn joined(mut whole: Facts, part: Facts) -> Facts {

@@ -7,7 +7,7 @@ use rowgate_sql::{
     build,
 };
 
-use super::{Facts, Place, Walker, comparisons::is_comparison};
+use super::{Facts, Place, Walker, comparisons::is_comparison, naming::is_star};
 use crate::{
     Refusal,
     guard::{
@@ -59,7 +59,7 @@ impl Walker<'_> {
         let risky = |facts: Facts| Facts { risky: true, ..facts };
         let boolean = |facts: Facts| Facts { ty: Some(oid::BOOL), ..facts };
         Ok(match node.node.as_mut().ok_or_else(|| Refusal::unsupported("an empty expression"))? {
-            N::AConst(constant) => Facts::of(match &constant.val {
+            N::AConst(constant) => Facts::literal(match &constant.val {
                 Some(Val::Ival(_)) => oid::INT4,
                 Some(Val::Fval(_)) => oid::NUMERIC,
                 Some(Val::Boolval(_)) => oid::BOOL,
@@ -264,7 +264,13 @@ impl Walker<'_> {
         let tested = testexpr.as_deref_mut().map(|tested| self.expression(tested, Place::Identifier)).transpose()?;
         self.guard_operator(oper_name, None, *location)?;
         let (mark, hazards, was_fenced) = (self.reads.len(), self.hazards, self.fence_everything);
+        if kind == T::ExistsSublink {
+            drop_unread_star(query);
+        }
+        let level = (kind == T::ExistsSublink && !is_conjunct).then_some(self.blocks.len() + 1);
+        let outer_anti_join = std::mem::replace(&mut self.anti_join, level);
         let shape = self.subquery(query, if tested.is_some() { Place::Identifier } else { Place::Value })?;
+        self.anti_join = outer_anti_join;
         let mut facts = self.correlation(mark);
         facts.varies |= self.fence_everything != was_fenced;
         let can_fail = self.hazards != hazards;
@@ -285,10 +291,27 @@ impl Walker<'_> {
                     || !self.are_comparable(&tested, &Facts { varies: true, ..column.clone() });
                 facts.absorb(tested);
                 facts.absorb(Facts { varies: true, ..column });
+                facts.equates |= facts.risky || !facts.gates.is_empty();
             }
             // It fails on a second row, whatever is in it.
             _ => (facts.ty, facts.risky) = (column.ty.filter(|_| kind == T::ExprSublink), true),
         }
         Ok(facts)
+    }
+}
+
+/// A plain `EXISTS (SELECT * ...)` reads no column, so a mask among them is no reason for a fence.
+fn drop_unread_star(query: &mut Node) {
+    let Some(NodeEnum::SelectStmt(select)) = &mut query.node else { return };
+    let is_bare_star = |target: &Node| match &target.node {
+        Some(NodeEnum::ResTarget(target)) => target.val.as_deref().is_some_and(|value| {
+            is_star(value) && matches!(&value.node, Some(NodeEnum::ColumnRef(star)) if star.fields.len() == 1)
+        }),
+        _ => false,
+    };
+    let clauses = [&select.distinct_clause, &select.group_clause, &select.sort_clause, &select.window_clause];
+    let is_plain = clauses.iter().all(|clause| clause.is_empty()) && select.having_clause.is_none();
+    if is_plain && !select.from_clause.is_empty() && matches!(&select.target_list[..], [only] if is_bare_star(only)) {
+        select.target_list.clear();
     }
 }

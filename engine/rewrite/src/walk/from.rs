@@ -11,9 +11,13 @@ use super::{
 };
 use crate::{Refusal, guard::printing::quote_in_place, refusal::Result};
 
+/// In all the `FROM` items of a statement together.
+const MOST_COLUMNS: usize = 2_000_000;
+
 impl Walker<'_> {
     pub(super) fn range(&mut self, item: &mut Node) -> Result<()> {
         use NodeEnum as N;
+        self.check_spent()?;
         match &mut item.node {
             Some(N::RangeVar(_)) => self.table(item, None),
             Some(N::RangeTableSample(_)) => self.sampled_table(item),
@@ -43,6 +47,14 @@ impl Walker<'_> {
             }
             _ => Err(Refusal::unsupported("this kind of FROM item")),
         }
+    }
+
+    /// A few bytes of text can name a wide table or a system view, so the length of the text bounds nothing here.
+    fn check_spent(&self) -> Result<()> {
+        if self.spent > MOST_COLUMNS {
+            return Err(Refusal::new("54000", "statement reads too many tables and columns").hint("Split it up."));
+        }
+        Ok(())
     }
 
     pub(super) fn add_range(&mut self, alias: Option<&ast::Alias>, default_name: &str, shape: Shape) {
@@ -161,6 +173,7 @@ impl Walker<'_> {
         self.range(left)?;
         let middle = self.block().entries.len();
         self.range(right)?;
+        self.check_spent()?;
         let end = self.block().entries.len();
         let nullable = match kind {
             JoinInner => start..start,

@@ -62,6 +62,11 @@ pub(crate) struct Facts {
     pub sources: Vec<usize>,
     /// Risky parts that are the same for every row. Evaluated once, up front, they fail or not whatever is hidden.
     pub gates: Vec<Node>,
+    /// Whether it holds an equality through which PostgreSQL could carry a risky operand to other tables. From `a = b`
+    /// and a safe `b = c` it derives `a = c`, and may run that in the scan of any table.
+    pub equates: bool,
+    /// Whether it is a literal, or arithmetic on literals. The planner works that out before any row is read.
+    pub folded: bool,
     /// The type that the client wrote, while the node itself yields an `oid`.
     pub reg: Option<Reg>,
 }
@@ -69,6 +74,10 @@ pub(crate) struct Facts {
 impl Facts {
     pub fn of(ty: Oid) -> Self {
         Self { ty: Some(ty), ..Self::default() }
+    }
+
+    pub fn literal(ty: Oid) -> Self {
+        Self { folded: true, ..Self::of(ty) }
     }
 
     pub fn risky() -> Self {
@@ -79,12 +88,22 @@ impl Facts {
     pub fn absorb(&mut self, part: Self) {
         self.risky |= part.risky;
         self.varies |= part.varies;
+        self.equates |= part.equates;
         self.gates.extend(part.gates);
         for source in part.sources {
             if !self.sources.contains(&source) {
                 self.sources.push(source);
             }
         }
+    }
+
+    pub fn is_folded(&self) -> bool {
+        self.folded && self.is_settled()
+    }
+
+    /// Whether it is one value for the whole statement, and there without fail.
+    pub fn is_settled(&self) -> bool {
+        !self.varies && !self.risky && self.gates.is_empty()
     }
 
     pub fn is_untyped(&self) -> bool {
@@ -141,7 +160,11 @@ pub(crate) struct Walker<'a> {
     gates: usize,
     entries: usize,
     names_shown: usize,
+    /// What the `FROM` items so far have cost, in columns.
+    spent: usize,
     fence_everything: bool,
+    /// The level of the `EXISTS` at hand, if PostgreSQL may make an anti-join of it.
+    anti_join: Option<usize>,
     parameter_uses: HashMap<i32, usize>,
 }
 
@@ -173,14 +196,19 @@ impl<'a> Walker<'a> {
             gates: 0,
             entries: 0,
             names_shown: 0,
+            spent: 0,
             fence_everything: false,
+            anti_join: None,
             parameter_uses: lexed.parameter_uses(),
         }
     }
 
     /// Ends the walk.
     pub fn conclude(&mut self) -> Info {
-        self.instances.iter_mut().for_each(|instance| instance.fenced |= self.fence_everything);
+        let is_alone = self.entries == 1;
+        for instance in &mut self.instances {
+            instance.fenced |= self.fence_everything || is_alone && instance.definition.prefers_join;
+        }
         let mut info = std::mem::take(&mut self.info);
         info.trace.rules.sort_unstable();
         info.trace.rules.dedup();

@@ -121,6 +121,8 @@ impl Walker<'_> {
     pub(super) fn add_entry(&mut self, entry: Entry) {
         self.entries += 1;
         let id = self.entries;
+        // Each name is then looked for among one more entry.
+        self.spent += entry.shape.columns.len() + self.block().entries.len() / 4;
         self.block().entries.push(Entry { id, ..entry });
     }
 

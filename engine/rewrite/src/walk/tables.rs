@@ -18,6 +18,9 @@ use crate::{
     secured::{Barrier, Definition, Instance},
 };
 
+/// How much text of filters and masks costs as much as a column does.
+const BYTES_A_COLUMN: usize = 32;
+
 impl<'a> Walker<'a> {
     pub(super) fn table(&mut self, item: &mut Node, sample: Option<Fragment>) -> Result<()> {
         let Some(NodeEnum::RangeVar(table)) = &mut item.node else {
@@ -91,6 +94,7 @@ impl<'a> Walker<'a> {
         });
         let shape = Shape { columns: columns.collect(), unlisted: None }.renamed(&column_aliases);
         self.hazards += usize::from(definition.can_fail);
+        self.spent += definition.expression_bytes() / BYTES_A_COLUMN;
         let mut instance = Instance::new(Arc::new(definition), label, alias.clone());
         instance.column_aliases = column_aliases.into_iter().map(str::to_owned).collect();
         (instance.only, instance.sample) = (!table.inh, sample);
@@ -176,6 +180,8 @@ impl<'a> Walker<'a> {
         let Some(NodeEnum::RangeVar(table)) = item.node.take() else {
             return Err(Refusal::unsupported("this table reference"));
         };
+        // A byte of its text takes about the memory of a column.
+        self.spent += view.definition.len();
         let mut query = rowgate_sql::parse(&view.definition)?.pop().and_then(|raw| raw.stmt).unwrap_or_default();
         let shape =
             self.within_system_view(|walker| walker.subquery(&mut query, Place::Value)).map_err(|mut refusal| {
