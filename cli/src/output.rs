@@ -38,9 +38,15 @@ pub fn status(has_findings: bool) -> ExitCode {
     ExitCode::from(u8::from(has_findings))
 }
 
-/// A reader that has seen enough, such as `head`, is no error.
+/// Ends the process if the text is lost, as on a full disk. A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: impl fmt::Display) {
-    let _ = write!(std::io::stdout().lock(), "{text}");
+    let mut out = std::io::stdout().lock();
+    if let Err(error) = write!(out, "{text}").and_then(|()| out.flush())
+        && error.kind() != std::io::ErrorKind::BrokenPipe
+    {
+        let _ = writeln!(std::io::stderr(), "rowgate: standard output cannot be written: {error}");
+        std::process::exit(2);
+    }
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {

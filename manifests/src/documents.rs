@@ -105,7 +105,9 @@ impl<'a> Reader<'a> {
         if let Some(spec) = spec {
             spec.lines("spec", document.line, &mut lines);
         }
-        let origin = self.manifests.origins.entry(key.clone()).or_insert(Origin { file: self.file.clone(), lines });
+        let namespace = document.get("metadata").and_then(|metadata| metadata.get("namespace")?.text());
+        let origin = Origin { file: self.file.clone(), lines, namespace: namespace.unwrap_or_default().into() };
+        let origin = self.manifests.origins.entry(key.clone()).or_insert(origin);
         if let Some((field, value)) = document.fields().iter().find(|(field, _)| !TOP_LEVEL.contains(&field.as_str())) {
             return Err((
                 value.line,
@@ -122,11 +124,15 @@ impl<'a> Reader<'a> {
     }
 
     fn secret(&mut self, name: &str, document: &Tree) -> Result<(), Fault> {
+        // Its values are ciphertext, which anyone who can read the file knows. The Secret itself is elsewhere.
+        if document.get("sops").is_some() {
+            return Ok(());
+        }
         if let Some(first) = self.secrets.insert(name.to_owned(), format!("{}:{}", self.file.display(), document.line))
         {
             return Err((document.line, format!("Secret {name:?}: it is also defined at {first}. Remove one of them")));
         }
-        let known = ["apiVersion", "kind", "metadata", "data", "stringData", "type", "immutable", "sops"];
+        let known = ["apiVersion", "kind", "metadata", "data", "stringData", "type", "immutable"];
         if let Some((field, value)) = document.fields().iter().find(|(field, _)| !known.contains(&field.as_str())) {
             let field = closest(field, known).map_or_else(
                 || "a field is unknown".to_owned(),

@@ -17,7 +17,9 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Problem> {
 
 fn visit(path: &Path, files: &mut Vec<PathBuf>, seen: &mut HashSet<PathBuf>) -> Result<(), Problem> {
     let unreadable = |error: std::io::Error| Problem::new(path, 1, format!("it cannot be read: {error}"));
-    if !seen.insert(fs::canonicalize(path).map_err(unreadable)?) {
+    fs::metadata(path).map_err(unreadable)?;
+    // A pipe can be read, but has no canonical name.
+    if !seen.insert(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())) {
         return Ok(());
     }
     if !path.is_dir() {

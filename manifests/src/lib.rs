@@ -42,9 +42,15 @@ pub struct Origin {
     pub file: Arc<PathBuf>,
     /// The line of the resource itself, and of each field under its `spec`.
     lines: Vec<(Box<str>, u32)>,
+    namespace: Box<str>,
 }
 
 impl Origin {
+    /// Its `metadata.namespace`, which is empty if it has none.
+    pub fn namespace(&self) -> &str {
+        &self.namespace
+    }
+
     /// The line of a field such as `spec.targets[0].tables`, or else of the nearest one that encloses it.
     pub fn line(&self, field: &str) -> usize {
         let encloses = |path: &str| {

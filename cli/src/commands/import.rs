@@ -1,4 +1,8 @@
-use std::{collections::HashSet, path::PathBuf, process::ExitCode};
+use std::{
+    collections::{HashMap, HashSet},
+    path::PathBuf,
+    process::ExitCode,
+};
 
 use anyhow::{anyhow, bail, ensure};
 use clap::Args;
@@ -62,12 +66,16 @@ impl Import {
             version.unwrap_or_default()
         );
         let (mut manifests, mut taken, mut has_errors) = (String::new(), HashSet::new(), false);
+        let mut references = References::default();
         for item in document.items().or_else(|| document.get("policies")?.items()).ok_or_else(shape)? {
             let entry: Entry = decode_as("policy", item.to_json())
                 .map_err(|error| anyhow!("{file}:{}: {}", item.line_of(&error.path), error.message))?;
             let place = format!("{file}:{}: {:?}", item.line, entry.name);
             if entry.assignments.iter().any(|own| own.user.is_some() && own.role.is_some()) {
                 bail!("{place}: an assignment has both a user and a role. Split it in two");
+            }
+            for assignment in &entry.assignments {
+                references.add(assignment).map_err(|why| anyhow!("{place}: {why}"))?;
             }
             let base = resource_name(&entry.name);
             let name = (1..)
@@ -89,6 +97,33 @@ impl Import {
         }
         output::print(manifests);
         Ok(output::status(has_errors))
+    }
+}
+
+/// The export's name behind each name that the policies refer to.
+#[derive(Default)]
+struct References(HashMap<(Kind, String), String>);
+
+impl References {
+    /// Two users with one resource name would each get the other's grants.
+    fn add(&mut self, assignment: &Assignment) -> Result<(), String> {
+        let Assignment { datasource, user, role, priority: _ } = assignment;
+        for (kind, name) in
+            [(Kind::DataSource, Some(datasource)), (Kind::User, user.as_ref()), (Kind::Role, role.as_ref())]
+        {
+            let Some(name) = name else { continue };
+            if !name.contains(|c: char| c.is_ascii_alphanumeric()) {
+                return Err(format!("no resource name can be made of the {kind} {name:?}. Rename it in the export"));
+            }
+            let own = resource_name(name);
+            let first = self.0.entry((kind, own.clone())).or_insert_with(|| name.clone());
+            if first != name {
+                return Err(format!(
+                    "{first:?} and {name:?} would both be the {kind} {own:?}. Rename one in the export"
+                ));
+            }
+        }
+        Ok(())
     }
 }
 

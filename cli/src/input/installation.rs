@@ -1,10 +1,10 @@
 //! Compiled resources, and what the proxy would answer a user with them in force.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use anyhow::Context;
 use jiff::Timestamp;
-use rowgate_crds::{Key, Kind, Resources, did_you_mean};
+use rowgate_crds::{Key, Kind, Resources, SecretKeyRef, Spec, did_you_mean};
 use rowgate_policy::{Access, Compiled, Denied, Engine, Severity};
 use rowgate_proxy::Decisions;
 use rowgate_rewrite::{Refusal, Request, Rewriter, Rewritten, SearchPath, Statement};
@@ -13,6 +13,8 @@ pub struct Installation {
     pub resources: Resources,
     pub compiled: Compiled,
     pub engine: Engine,
+    /// What the resources give as their namespace. It is empty text for those that give none.
+    pub namespaces: BTreeSet<String>,
 }
 
 /// Why a user cannot connect, and the SQLSTATE that the user gets.
@@ -49,17 +51,31 @@ impl Installation {
         }))
     }
 
-    /// What the proxy makes of a statement at the start of a session.
-    pub fn rewrite(&self, access: &Access, sql: &str, at: Option<Timestamp>) -> Result<Arc<Statement>, Box<Refusal>> {
+    /// Where the password of a User resource is kept.
+    pub fn password_of(&self, name: &str) -> Option<&SecretKeyRef> {
+        match &self.resources.objects.get(&Key::new(Kind::User, name))?.spec {
+            Spec::User(user) => Some(&user.password_secret_ref),
+            _ => None,
+        }
+    }
+
+    /// What the proxy makes of a statement at the start of a session. It is an error if there are several.
+    pub fn rewrite(
+        &self,
+        access: &Access,
+        sql: &str,
+        at: Option<Timestamp>,
+    ) -> anyhow::Result<Result<Arc<Statement>, Box<Refusal>>> {
         let request = Request {
             schema: &access.schema,
             username: &access.user.username,
             path: &default_path(access),
             parameter_types: &[],
         };
-        match Rewriter::new(0).rewrite(request, sql, &mut Decisions::new(&self.engine, access, at))? {
-            Rewritten::One { statement, .. } => Ok(statement),
-            Rewritten::Several(_) => Err(Refusal::new("42601", "this takes one statement, and there are several")),
+        match Rewriter::new(0).rewrite(request, sql, &mut Decisions::new(&self.engine, access, at)) {
+            Ok(Rewritten::One { statement, .. }) => Ok(Ok(statement)),
+            Ok(Rewritten::Several(_)) => anyhow::bail!("this takes one statement, and there are several"),
+            Err(refusal) => Ok(Err(refusal)),
         }
     }
 }

@@ -134,6 +134,7 @@ impl Loaded {
         Ok(Installation {
             engine: Engine::new(compiled.bundle.clone(), None),
             compiled,
+            namespaces: self.manifests.origins.values().map(|origin| origin.namespace().to_owned()).collect(),
             resources: self.manifests.resources,
         })
     }

@@ -1,16 +1,18 @@
+mod answers;
 mod compare;
 
 use std::{collections::BTreeMap, path::PathBuf, process::ExitCode};
 
+use anyhow::{bail, ensure};
 use clap::{Args, ValueEnum};
-use rowgate_policy::Engine;
+use rowgate_crds::Kind;
 use serde::Serialize;
 use serde_json::json;
 
 use self::compare::{Change, Comparer};
 use crate::{
-    input::Input,
-    output::{self, Colour},
+    input::{Input, Installation},
+    output::{self, Colour, Finding},
 };
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -61,7 +63,8 @@ impl Diff {
         };
         let (old, new) = (side(&self.old).installation(None).await?, side(&self.new).installation(None).await?);
         output::progress("Comparing");
-        let groups = groups(&old.engine, &new.engine);
+        self.check_comparable(&old, &new)?;
+        let groups = groups(&old, &new);
         let widens = groups.iter().flat_map(|group| &group.changes).any(|change| change.widens);
         let verdict = match (groups.is_empty(), widens) {
             (true, _) => "No change to anyone's access.",
@@ -80,12 +83,29 @@ impl Diff {
         }
         Ok(output::status(widens && self.fail_on_widening))
     }
+
+    /// A comparison of the wrong things would find no change, and so pass.
+    fn check_comparable(&self, old: &Installation, new: &Installation) -> anyhow::Result<()> {
+        let namespaces: Vec<&str> = old.namespaces.union(&new.namespaces).map(String::as_str).collect();
+        ensure!(
+            self.namespace.is_some() || namespaces.len() <= 1,
+            "the resources name the namespaces {namespaces:?}, and an installation reads one. Pass --namespace"
+        );
+        for kind in [Kind::User, Kind::DataSource] {
+            if self.fail_on_widening && [old, new].iter().all(|side| side.resources.names(kind).next().is_none()) {
+                bail!(Finding(format!(
+                    "neither side has a {kind}, so nothing is proved. Check the paths and --namespace"
+                )));
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Compares every user's access to every data source.
-fn groups(old: &Engine, new: &Engine) -> Vec<Group> {
+fn groups(old: &Installation, new: &Installation) -> Vec<Group> {
     let mut alike: BTreeMap<(String, Vec<Change>), Vec<String>> = BTreeMap::new();
-    let (before, after) = (old.bundle(), new.bundle());
+    let (before, after) = (old.engine.bundle(), new.engine.bundle());
     let mut comparer = Comparer::new(old, new);
     let databases: BTreeMap<_, _> = before
         .core

@@ -56,7 +56,7 @@ pub(super) fn explain(
         "closed_tables": closed.json,
     });
     let mut is_finding = false;
-    match sql.map(|sql| installation.rewrite(&access, sql, at)) {
+    match sql.map(|sql| installation.rewrite(&access, sql, at)).transpose()? {
         Some(Ok(statement)) => {
             json["sql"] = json!(statement.sql.as_str());
             text += &format!("\nSQL\n  {}\n", output::plain(statement.sql.as_str()));
@@ -117,6 +117,7 @@ fn listed_tables(engine: &Engine, access: &Access, at: Option<Timestamp>) -> Vec
         .catalog
         .relations
         .iter()
+        .filter(|relation| schema.can_name(relation))
         .filter_map(|relation| schema.table(relation, &mut Listed(&mut decisions)))
         .collect();
     tables.sort_by(|a, b| (&a.schema, &a.relation.name).cmp(&(&b.schema, &b.relation.name)));

@@ -21,7 +21,7 @@ use crate::{arguments::size, commands::block_on, input::cluster, output::Finding
     after_help = "Examples:\n  rowgate proxy --manifests policies/\n  rowgate proxy --namespace rowgate --listen 0.0.0.0:5434 --tls-cert tls.crt --tls-key tls.key"
 )]
 pub struct Proxy {
-    /// A file or a folder of manifests to enforce. Without any, the operator's bundle is.
+    /// A file or a folder of manifests to enforce. Without any, the operator's bundle is enforced.
     #[arg(long, env = "ROWGATE_MANIFESTS", value_name = "PATH")]
     manifests: Vec<PathBuf>,
     /// Where clients connect.

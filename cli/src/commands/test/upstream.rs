@@ -25,7 +25,7 @@ pub(super) async fn run_case(
         Ok(access) => access,
         Err(NoAccess(sqlstate, message)) => return Ok(Got::Error { sqlstate: sqlstate.into(), message }),
     };
-    let statement = match installation.rewrite(&access, &case.sql, case.at) {
+    let statement = match installation.rewrite(&access, &case.sql, case.at)? {
         Ok(statement) => statement,
         Err(refusal) => return Ok(Got::Error { sqlstate: refusal.sqlstate.into(), message: refusal.message }),
     };
