@@ -13,6 +13,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench import connections, decisions, growth, mapping, point, propagation, scale, soak, stream, tpch
+from bench.support import chart
 from bench.support.figures import HEADER, Figure
 from bench.support.run import Run, Size
 
@@ -43,6 +44,7 @@ def arguments() -> argparse.Namespace:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures to this file")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="also draw the ratios in this SVG file")
     sizes = parser.add_mutually_exclusive_group()
     for size, text in (
         (Size.SMOKE, "tiny sizes, which show only that the benchmarks work"),
@@ -74,6 +76,8 @@ def main() -> int:
                 results.setdefault(name, []).append(figure)
         if options.json:
             options.json.write_text(json.dumps(results, default=dataclasses.asdict, indent=2) + "\n")
+        if options.chart:
+            options.chart.write_text(chart.draw(figure for figures in results.values() for figure in figures))
 
     missed = any(not figure.met for figures in results.values() for figure in figures)
     return int(missed and options.size is not Size.SMOKE)

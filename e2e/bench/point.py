@@ -32,6 +32,10 @@ def measure(run: Run) -> Iterator[Figure]:
     rows = run.sized(1000, 250_000)
     database = run.database(accounts.schema(rows))
     proxy = run.proxy(accounts.manifests(database, allowExplain=True))
+    # What PostgreSQL makes of the rewritten statement is a floor that no proxy can get below.
+    proxy.rows(accounts.point_read(424242))
+    rewritten = proxy.wait_audit(type="query")[0]["rewritten_sql"].replace("424242", ":id")
+    rewritten_script = accounts.point_script(rows).replace(accounts.point_read(":id"), rewritten)
 
     for protocol, pool_mode, target in CASES:
         bouncer = run.pgbouncer(database, pool_mode)
@@ -41,8 +45,10 @@ def measure(run: Run) -> Iterator[Figure]:
         options = [f"--protocol={protocol}", "--client=8", run.round_length]
         ours = Side(proxy.params(), proxy.process.pid, accounts.point_script(rows), options)
         theirs = Side(bouncer.params(), bouncer.process.pid, accounts.point_script(rows, written_in=True), options)
-        rate, base_rate = run.alternate(ours, theirs)
+        floor = Side(bouncer.params(), bouncer.process.pid, rewritten_script, options)
+        rate, base_rate, floor_rate = run.alternate(ours, theirs, floor, rounds=run.sized(1, 7, 15))
         yield Figure(f"{protocol}: throughput", rate, "/s", base_rate, "PgBouncer", at_least=target)
+        yield Figure(f"{protocol}: the rewritten SQL through PgBouncer", floor_rate, "/s", base_rate, "PgBouncer")
         yield Figure(f"{protocol}: own CPU a statement", median(ours.cpu_us), "µs", median(theirs.cpu_us), "PgBouncer")
 
     plan = [line for (line,) in proxy.rows(f"EXPLAIN {accounts.point_read(42)}")]
