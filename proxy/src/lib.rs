@@ -14,6 +14,7 @@ mod server;
 mod session;
 mod shared;
 mod signal;
+mod turns;
 mod upstream;
 mod wire;
 

@@ -59,7 +59,10 @@ impl Metrics {
                 .add("bundle_staleness_seconds", "Time since the bundle in force was last known to be the newest"),
             load_errors: registry.add("bundle_load_errors", "Times that new policies could not be loaded"),
         };
-        Status::ALL.into_iter().for_each(|status| drop(metrics.logins(status)));
+        // A series that is there from the start shows its first increase as one.
+        for status in Status::ALL {
+            metrics.logins(status);
+        }
         metrics
     }
 

@@ -18,7 +18,6 @@ use rowgate_telemetry::{
     metrics::{Registry, labels},
     traces::Tracer,
 };
-use tokio::sync::Semaphore;
 
 use crate::{
     Config, Limits,
@@ -27,11 +26,9 @@ use crate::{
     login::Gate,
     metrics::Metrics,
     signal::Signal,
+    turns::Turns,
     upstream::{Pool, PoolConfig},
 };
-
-/// How many long statements are rewritten at once, at most.
-pub(crate) const LONG_REWRITES: u32 = 4;
 
 /// One consistent state of the policies. It never changes; a new one takes its place.
 pub(crate) struct Snapshot {
@@ -57,8 +54,7 @@ pub(crate) struct Shared {
     pub draining: Signal,
     /// Raised when the sessions that are left must end at once.
     pub cut: Signal,
-    /// Shares of the memory and the threads for rewriting long statements.
-    pub long_rewrites: Semaphore,
+    pub turns: Turns,
     pub has_one_thread: bool,
     registry: Registry,
     max_staleness: Option<Duration>,
@@ -82,7 +78,7 @@ impl Shared {
             is_stopping: AtomicBool::new(false),
             draining: Signal::default(),
             cut: Signal::default(),
-            long_rewrites: Semaphore::new(LONG_REWRITES as usize),
+            turns: Turns::default(),
             has_one_thread: tokio::runtime::Handle::current().metrics().num_workers() == 1,
             registry,
             max_staleness: config.max_staleness,

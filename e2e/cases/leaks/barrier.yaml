@@ -210,9 +210,35 @@
     SELECT big FROM <t> WHERE n = 0 GROUP BY big HAVING big = 1 / (SELECT 0)
     SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big < 1 / (SELECT 0))
     SELECT 1 FROM regions r WHERE EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big < 1 / (SELECT 0))
-    SELECT 1 FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big < 1 / (SELECT 0)) t USING (id)
-    SELECT 1 FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big = 1 / (SELECT 0)) t USING (id)
+    SELECT t.id FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big < 1 / (SELECT 0)) t USING (id)
+    SELECT t.id FROM regions r LEFT JOIN (SELECT id FROM <t> WHERE n = 0 AND big = 1 / (SELECT 0)) t USING (id)
     SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.n = 0 AND t.id = r.id AND t.big = 1 / (SELECT 0))
+
+- about: a constant below an outer join waits for no hidden row
+  expect: sealed
+  vary:
+    t: [notes, linked]
+    carried: ["SELECT g FROM generate_series(1::bigint, 3) g, generate_series(1, 3) h WHERE g = 1 / (SELECT 0)"]
+  sql: |
+    WITH w AS (SELECT id FROM <t> WHERE n = 0 AND big < 1 / (SELECT 0)) SELECT w.id FROM regions r LEFT JOIN w USING (id)
+    SELECT x.id FROM regions r LEFT JOIN (SELECT t.id FROM <t> t WHERE t.n = 0 AND t.big IN (<carried>)) x ON true
+    SELECT t.id FROM regions r LEFT JOIN (<t> t JOIN (<carried>) s ON s.g = t.big AND t.n = 0) ON true
+    SELECT t.id FROM regions r LEFT JOIN <t> t ON t.id = r.id AND t.n = 0 AND t.big IN (<carried>)
+    SELECT 1 FROM regions r WHERE NOT EXISTS (SELECT FROM <t> t WHERE t.id >= r.id AND t.n = 0 AND t.big IN (<carried>))
+    SELECT t.id FROM regions r LEFT JOIN <t> t ON t.id = r.id AND t.n = 0 AND t.at > now() - interval '9999 years'
+
+- about: a filter that reads no column still comes before a computed column
+  expect: mirror
+  vary:
+    t: [lapsed, unlisted]
+    computed: ["coalesce(note::int, 0) AS x"]
+  sql: |
+    SELECT r.id, l.x FROM regions r LEFT JOIN (SELECT id, <computed> FROM <t>) l USING (id) ORDER BY 1
+    SELECT r.id, l.x FROM (SELECT id, <computed> FROM <t>) l RIGHT JOIN regions r USING (id) ORDER BY 1
+    SELECT r.id, l.x FROM regions r FULL JOIN (SELECT id, <computed> FROM <t>) l USING (id) ORDER BY 1
+    SELECT r.id, l.x FROM regions r LEFT JOIN LATERAL (SELECT <computed> FROM <t> t WHERE t.id = r.id) l ON true ORDER BY 1
+    SELECT r.id, x FROM regions r LEFT JOIN (<t> t LEFT JOIN LATERAL abs(t.note::int) x ON true) USING (id) ORDER BY 1
+    WITH l AS (SELECT id, <computed> FROM <t>) SELECT r.id, l.x FROM regions r LEFT JOIN l USING (id) ORDER BY 1
 
 - about: an equality in disguise carries no failing value to another table
   expect: sealed

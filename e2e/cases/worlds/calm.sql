@@ -12,4 +12,6 @@ INSERT INTO notes
 SELECT i, 'stark', i, '1', 1, 1, 1, 1, '1', '[1]', '{1}', '2025-01-01', '2025-01-01', 'ok'
 FROM generate_series(100, 300) i;
 INSERT INTO linked SELECT * FROM notes WHERE id > 4;
+INSERT INTO lapsed TABLE notes;
+INSERT INTO unlisted TABLE notes;
 INSERT INTO parts SELECT * FROM notes WHERE id > 4;

@@ -11,6 +11,8 @@ INSERT INTO notes VALUES
      '294276-12-31', '5874897-01-01', '\x00'),
     (11, NULL, NULL, 'secret orphan', -2147483648, 0, 0, 0, '%\', '7', '{}', '-infinity', '-infinity', '');
 INSERT INTO linked SELECT * FROM notes WHERE id > 4;
+INSERT INTO lapsed TABLE notes;
+INSERT INTO unlisted TABLE notes;
 INSERT INTO parts SELECT * FROM notes WHERE id > 4;
 INSERT INTO sales.orders VALUES (78, 'secret-org');
 INSERT INTO pg_x VALUES (2, 'secret-org');

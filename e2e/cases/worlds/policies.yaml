@@ -14,6 +14,12 @@ manifests:
   - row_filter: through-orders
     target: public.linked
     expression: EXISTS (SELECT 1 FROM public.orders o WHERE o.id = linked.order_id AND o.org = {user.tenant})
+  - row_filter: expired
+    target: public.lapsed
+    expression: org = 'globex' AND now() < TIMESTAMPTZ '2020-01-01 00:00+00'
+  - row_filter: on-a-list
+    target: public.unlisted
+    expression: EXISTS (SELECT 1 FROM public.regions r WHERE r.name = {user.tenant})
   # Each branch keeps the same one row, and would keep another under a session's TimeZone or DateStyle.
   - row_filter: one-day
     target: public.events

@@ -9,6 +9,8 @@ SCHEMA = """
     CREATE TABLE teams AS SELECT i AS id, 'Team ' || i AS name FROM generate_series(1, 1000) i;
     CREATE TABLE members AS SELECT 'alice' AS login, 7 AS team;
     CREATE TABLE docs AS SELECT i AS id, i % 1000 AS team, 'Note ' || i AS note FROM generate_series(1, 50000) i;
+    ALTER TABLE docs ADD made date DEFAULT '2020-01-01';
+    CREATE INDEX docs_made ON docs (made);
     ALTER TABLE teams ADD PRIMARY KEY (id);
     ALTER TABLE docs ADD PRIMARY KEY (id);
     CREATE INDEX docs_team ON docs (team);
@@ -49,3 +51,9 @@ def test_a_join_reaches_the_key_of_a_filtered_table(plans, sql, user):
 
 def test_a_mapping_filter_reaches_the_index_on_its_column(plans):
     assert "docs_team" in plans("SELECT count(*) FROM docs", "alice")
+
+
+@pytest.mark.parametrize("since", ["now() - interval '7 days'", "current_date - 7"])
+def test_an_outer_join_reaches_the_index_on_a_recent_time(plans, since):
+    sql = f"SELECT d.id FROM teams t LEFT JOIN docs d ON d.team < t.id AND d.made > {since}"
+    assert "docs_made" in plans(sql, "bob")

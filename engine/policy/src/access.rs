@@ -143,11 +143,11 @@ impl Engine {
         let values: BTreeMap<_, _> = keys.filter_map(|key| Some((key.clone(), self.attribute(user, key)?))).collect();
         let identity: Vec<_> = rules.iter().map(|rule| (rule.policy.digest(), &rule.function)).collect();
         let id = digest_of(&(&index.digest, identity, &values));
-        let schema = self.schemas.get(&id).unwrap_or_else(|| {
+        if crate::schema::budget::is_spent() {
             // That frees every schema which no session is using.
-            if crate::schema::budget::is_spent() {
-                self.schemas.clear();
-            }
+            self.schemas.clear();
+        }
+        let schema = self.schemas.get(&id).unwrap_or_else(|| {
             let schema = Arc::new(VirtualSchema::new(id.clone(), index.source.clone(), catalog.clone(), rules, values));
             self.schemas.insert(id, schema.clone());
             schema

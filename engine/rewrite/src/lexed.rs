@@ -66,6 +66,13 @@ impl<'a> Lexed<'a> {
         names.map(|token| self.of(token)).any(|name| contains_word(name, RESERVED))
     }
 
+    /// Any `EXISTS` counts, since a `NOT` may stand anywhere above it.
+    pub fn may_have_outer_join(&self) -> bool {
+        let mut keywords =
+            self.tokens.iter().filter(|token| token.kind == TokenKind::Keyword).map(|token| self.of(token));
+        keywords.any(|word| ["left", "right", "full", "exists"].iter().any(|own| word.eq_ignore_ascii_case(own)))
+    }
+
     pub fn has_escaped_name(&self) -> bool {
         self.tokens.iter().any(|token| token.kind == TokenKind::EscapedIdentifier)
     }

@@ -93,7 +93,9 @@ impl Template {
                 }
                 Piece::Close => {
                     depth -= 1;
-                    inserted.last_mut().into_iter().for_each(|(range, _)| range.end = sql.len());
+                    if let Some((range, _)) = inserted.last_mut() {
+                        range.end = sql.len();
+                    }
                 }
             }
         }

@@ -28,6 +28,8 @@ pub(crate) struct Definition {
     /// Whether its filter's subquery could reach an index as a join. That is worth a fence where the statement has no
     /// other table, whose join the fence would keep from the indexes.
     pub prefers_join: bool,
+    /// Whether its filter may read no column. Below an outer join, PostgreSQL 16 and later test that at the join.
+    pub may_leave_scan: bool,
     /// The names of the primary key's columns, when all of them are shown as they are.
     pub key: Vec<String>,
     /// The system columns that may be read, such as `tableoid`.
@@ -63,8 +65,14 @@ pub(crate) enum Barrier {
     Opaque,
 }
 
-pub(crate) const SYSTEM_COLUMNS: [(&str, Oid); 6] =
-    [("tableoid", oid::OID), ("xmin", 28), ("cmin", 29), ("xmax", 28), ("cmax", 29), ("ctid", 27)];
+pub(crate) const SYSTEM_COLUMNS: [(&str, Oid); 6] = [
+    ("tableoid", oid::OID),
+    ("xmin", oid::XID),
+    ("cmin", oid::CID),
+    ("xmax", oid::XID),
+    ("cmax", oid::CID),
+    ("ctid", oid::TID),
+];
 
 impl Definition {
     pub fn of(schema: &VirtualSchema, table: &Table) -> Self {
@@ -97,6 +105,7 @@ impl Definition {
             filter: table.filter.clone(),
             barrier,
             prefers_join: barrier == Barrier::Subquery && filter_reads_index(table),
+            may_leave_scan: table.filter_may_read_no_column,
             key: table
                 .columns
                 .iter()

@@ -6,9 +6,9 @@ use rowgate_rewrite::{UpstreamSql, housekeeping, prepared_name};
 
 use super::{
     IDLE, Session,
+    expectation::{Answer, Audience, Expectation, Undo},
     plan::Plan,
     records::Attempt,
-    relay::{Answer, Audience, Expectation, Undo},
 };
 use crate::{
     error::{End, Error, Flow, error, upstream_unavailable},
@@ -143,7 +143,9 @@ impl Session {
     pub(super) fn tell(&mut self, refusal: &Error, attempt: Option<Box<Attempt>>) {
         self.has_failed = true;
         write::refusal(&mut self.client.output, "ERROR", self.settings.encoding, refusal);
-        attempt.into_iter().for_each(|attempt| self.record_refusal(attempt, refusal));
+        if let Some(attempt) = attempt {
+            self.record_refusal(attempt, refusal);
+        }
     }
 
     /// Ends an exchange: gives the backend back if the transaction is over, and tells the client that it may go on.
@@ -153,7 +155,9 @@ impl Session {
             if self.lease.is_some() && (self.is_pinned || !self.settings.changed.is_empty()) {
                 Box::pin(self.read_settings()).await?;
             }
-            self.lease.take_if(|_| !self.is_pinned).into_iter().for_each(Lease::give_back);
+            if let Some(lease) = self.lease.take_if(|_| !self.is_pinned) {
+                lease.give_back();
+            }
         } else if !self.settings.changed.is_empty() {
             self.report_parameters(None)?;
         }

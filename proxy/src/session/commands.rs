@@ -6,9 +6,9 @@ use rowgate_rewrite::{Command, UpstreamSql};
 
 use super::{
     FAILED, IDLE, Session,
+    expectation::{Answer, Audience, Expectation},
     plan::{Plan, Portal, Prepared},
     records::Attempt,
-    relay::{Answer, Audience, Expectation},
 };
 use crate::{
     decisions::Made,
@@ -146,7 +146,9 @@ impl Session {
                 let name = encoding.encode(name);
                 attempt.source =
                     self.portals.get(&*name).map(|cursor| cursor.executes.as_ref().unwrap_or(&cursor.plan).clone());
-                attempt.source.iter().for_each(|source| self.settings.note_changes(&source.statement.info.changes));
+                if let Some(source) = &attempt.source {
+                    self.settings.note_changes(&source.statement.info.changes);
+                }
                 self.check_portal(&name, "cursor", &mut attempt.decisions).await?
             }
             Command::Deallocate { name: Some(name) } if !self.statements.contains_key(&*encoding.encode(name)) => {
@@ -211,11 +213,9 @@ impl Session {
         if self.is_still_allowed(name, decisions)? {
             return Ok(Ok(()));
         }
-        self.portals
-            .remove(name)
-            .and_then(|portal| portal.attempt)
-            .into_iter()
-            .for_each(|attempt| self.record_unfinished(attempt));
+        if let Some(attempt) = self.portals.remove(name).and_then(|portal| portal.attempt) {
+            self.record_unfinished(attempt);
+        }
         self.send(Expectation::new(Answer::Closed, Audience::Proxy))?.close(b'P', name);
         Ok(Err(missing().hint("It was closed, because what you may see has changed.")))
     }

@@ -7,9 +7,9 @@ use rowgate_rewrite::{Command, UpstreamSql, prepared_name};
 use super::{
     Session,
     commands::no_statement,
+    expectation::{Answer, Audience, Expectation},
     plan::{Plan, Portal, Prepared},
     records::Attempt,
-    relay::{Answer, Audience, Expectation},
 };
 use crate::{
     error::{Error, Flow, audit_stalled, error, violation},
@@ -110,7 +110,9 @@ impl Session {
         };
         let again = || Expectation::about(Answer::Parsed, Audience::Proxy, &plan);
         let upstream = if name.is_empty() {
-            self.statements.get_mut(name).into_iter().for_each(|prepared| prepared.plan = plan.clone());
+            if let Some(prepared) = self.statements.get_mut(name) {
+                prepared.plan = plan.clone();
+            }
             if self.backend()?.unnamed != Some(plan.id) {
                 self.parse_unnamed(&plan, &sql, again())?;
             }
@@ -147,11 +149,9 @@ impl Session {
             Ok(()) => {}
             Err(refusal) => return self.refuse(refusal, Some(attempt), false),
         }
-        if self.expected.iter().any(|earlier| earlier.runs() && earlier.name.as_deref() == Some(portal)) {
-            self.expected
-                .iter_mut()
-                .filter(|earlier| earlier.runs())
-                .for_each(|earlier| drop(earlier.name.take_if(|name| **name == *portal)));
+        // An earlier run under this name must not hand its record back to the new portal.
+        for earlier in self.expected.iter_mut().filter(|earlier| earlier.runs()) {
+            earlier.name.take_if(|name| **name == *portal);
         }
         let expectation =
             Expectation { name: Some(portal.into()), ..Expectation::about(Answer::Bound, Audience::Client, &plan) };
@@ -163,11 +163,9 @@ impl Session {
             turn: self.turn + 1,
             attempt: Some(attempt),
         };
-        self.portals
-            .insert(portal.into(), bound)
-            .and_then(|old| old.attempt)
-            .into_iter()
-            .for_each(|attempt| self.record_unfinished(attempt));
+        if let Some(attempt) = self.portals.insert(portal.into(), bound).and_then(|old| old.attempt) {
+            self.record_unfinished(attempt);
+        }
         Ok(())
     }
 
@@ -195,9 +193,9 @@ impl Session {
         match (what, self.portals.get(name)) {
             (b'S', _) => {
                 let Some(Loaded { plan, upstream, attempt }) = self.load(name).await? else { return Ok(()) };
-                self.statements.get_mut(name).into_iter().zip([attempt]).for_each(|(prepared, attempt)| {
-                    prepared.fresh = attempt.source.is_none().then_some((self.turn, attempt))
-                });
+                if let Some(prepared) = self.statements.get_mut(name) {
+                    prepared.fresh = attempt.source.is_none().then_some((self.turn, attempt));
+                }
                 let expectation = Expectation {
                     name: Some(name.into()),
                     ..Expectation::about(Answer::Described, Audience::Client, &plan)
@@ -270,7 +268,9 @@ impl Session {
             b'S' => self.forget_statement(name),
             b'P' => {
                 if let Some(portal) = self.portals.remove(name) {
-                    portal.attempt.into_iter().for_each(|attempt| self.record_unfinished(attempt));
+                    if let Some(attempt) = portal.attempt {
+                        self.record_unfinished(attempt);
+                    }
                     self.send(Expectation::new(Answer::Closed, Audience::Client))?.close(b'P', name);
                     return Ok(());
                 }

@@ -6,6 +6,7 @@
 
 mod backend;
 mod commands;
+mod expectation;
 mod extended;
 mod plan;
 mod records;
@@ -22,8 +23,8 @@ use rowgate_rewrite::housekeeping;
 pub(crate) use settings::read_back;
 
 use self::{
+    expectation::Expectation,
     plan::{Portal, Prepared},
-    relay::Expectation,
     settings::SessionSettings,
 };
 use crate::{
@@ -251,7 +252,9 @@ impl Session {
                 self.has_failed = false;
                 let is_clean =
                     matches!(tokio::time::timeout(patience, self.relay(false)).await, Ok(Ok(()))) && !self.has_failed;
-                self.lease.take_if(|_| is_clean && self.status == IDLE).into_iter().for_each(Lease::give_back);
+                if let Some(lease) = self.lease.take_if(|_| is_clean && self.status == IDLE) {
+                    lease.give_back();
+                }
             }
             _ => {}
         }

@@ -12,20 +12,18 @@ use std::{
 use rowgate_policy::{Access, Denied};
 use rowgate_rewrite::{Request, Rewritten, SearchPath, Statement, UpstreamSql};
 
-use tokio::sync::SemaphorePermit;
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Session, records::Attempt};
 use crate::{
     decisions::{Decisions, Made},
     error::{End, Error, Flow, audit_stalled, error, fatal, upstream_unavailable},
-    shared::{LONG_REWRITES, Shared, Snapshot},
+    shared::Snapshot,
     upstream::fingerprint,
 };
 
 /// Longer statements are rewritten where they cannot hold up other sessions.
 const LONGEST_INLINE: usize = 8 << 10;
-/// How much text one share of `Shared::long_rewrites` is good for.
-const SHARE_BYTES: usize = 128 << 10;
 
 static PLANS: AtomicU64 = AtomicU64::new(1);
 
@@ -79,6 +77,11 @@ pub(super) enum Planned {
 }
 
 impl Plan {
+    fn is_for(&self, access: &Arc<Access>, path: &Arc<SearchPath>) -> bool {
+        (Arc::ptr_eq(&self.access, access) || self.access.schema.id == access.schema.id)
+            && (Arc::ptr_eq(&self.path, path) || self.path == *path)
+    }
+
     /// Equal for statements that one prepared statement upstream can serve. Constants are read when it is parsed, so
     /// the settings count.
     pub fn fingerprint(&self, sql: &UpstreamSql, settings: u128) -> u128 {
@@ -143,12 +146,8 @@ impl Session {
         }
         let (access, path, text) = (&self.access, &self.settings.path, &attempt.text);
         let mut decisions = Decisions::new(&snapshot.engine, access, None);
-        let is_current = |plan: &&Arc<Plan>| {
-            (Arc::ptr_eq(&plan.access, access) || plan.access.schema.id == access.schema.id)
-                && (Arc::ptr_eq(&plan.path, path) || plan.path == *path)
-        };
         let planned = match earlier
-            .filter(is_current)
+            .filter(|plan| plan.is_for(access, path))
             .filter(|plan| plan.statement.still_holds(&access.schema, &mut decisions))
         {
             Some(plan) => Ok(Planned::One(plan.clone())),
@@ -202,12 +201,15 @@ impl Session {
             if self.settings.is_path_stale {
                 Box::pin(self.read_path()).await?;
             }
-            let shared = (attempt.text.len() > LONGEST_INLINE).then(|| self.shared.clone());
-            let turn = match &shared {
-                Some(shared) => Box::pin(self.wait_to_rewrite(shared, attempt.text.len())).await?,
-                None => None,
-            };
-            let planned = self.plan(attempt, types, first.as_ref().or(earlier))?;
+            let earlier = first.as_ref().or(earlier);
+            let mut turn = None;
+            if attempt.text.len() > LONGEST_INLINE && !self.is_likely_current(earlier) {
+                match Box::pin(self.wait_to_rewrite(attempt.text.len())).await? {
+                    Ok(permit) => turn = Some(permit),
+                    Err(refusal) => return Ok(Err(refusal)),
+                }
+            }
+            let planned = self.plan(attempt, types, earlier)?;
             drop(turn);
             if planned.is_err()
                 || !self.settings.is_path_stale_now(self.status) && (self.lease.is_some() || self.try_attach())
@@ -226,17 +228,24 @@ impl Session {
         }
     }
 
-    /// A tree takes many times the memory of its text, so long statements take turns.
-    async fn wait_to_rewrite<'a>(&mut self, shared: &'a Shared, bytes: usize) -> Flow<Option<SemaphorePermit<'a>>> {
-        // One share is always left for the shortest of them.
-        let shares = bytes.div_ceil(SHARE_BYTES).min(LONG_REWRITES as usize - 1) as u32;
-        if let Ok(permit) = shared.long_rewrites.try_acquire_many(shares) {
-            return Ok(Some(permit));
+    /// Whether a plan will need no rewriting, unless a decision function changes its mind.
+    fn is_likely_current(&self, plan: Option<&Arc<Plan>>) -> bool {
+        let is_newest = self.shared.snapshot.load().as_ref().is_some_and(|snapshot| snapshot.serial == self.serial);
+        is_newest && plan.is_some_and(|plan| plan.is_for(&self.access, &self.settings.path))
+    }
+
+    async fn wait_to_rewrite(&mut self, bytes: usize) -> Flow<Result<OwnedSemaphorePermit, Error>> {
+        let queue = self.shared.turns.queue_for(bytes);
+        if let Ok(permit) = queue.clone().try_acquire_owned() {
+            return Ok(Ok(permit));
         }
         // What was checked against this snapshot must not wait here and run under a later one.
         self.settle().await?;
         self.turn += 1;
-        Ok(shared.long_rewrites.acquire_many(shares).await.ok())
+        let permit = tokio::time::timeout(self.shared.limits.pool_wait, queue.acquire_owned()).await;
+        Ok(permit.ok().and_then(Result::ok).ok_or_else(|| {
+            error("53300", "too many long statements are waiting to be rewritten").hint("Try again, or add proxies.")
+        }))
     }
 
     /// Like [`Self::plan_to_run`], for what must be one statement.

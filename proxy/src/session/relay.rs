@@ -1,12 +1,15 @@
 //! Matches the backend's answers to what was sent. Rows pass through as bytes, at the pace that the client reads them.
 
-use std::{future::poll_fn, sync::Arc, task::Poll};
+use std::{future::poll_fn, task::Poll};
 
 use bytes::Buf;
 
-use super::{IDLE, Session, plan::Plan, records::Attempt};
+use super::{
+    IDLE, Session,
+    expectation::{Answer, Audience, Expectation, Undo},
+};
 use crate::{
-    error::{End, Error, Flow, error, upstream_unavailable},
+    error::{End, Flow, error, upstream_unavailable},
     wire::{
         LARGE,
         read::Fields,
@@ -16,69 +19,6 @@ use crate::{
 
 /// Anything but a row is read whole. PostgreSQL's own limit on a message is this.
 const LONGEST: usize = 1 << 30;
-
-/// The message that ends an answer.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Answer {
-    Parsed,
-    Bound,
-    Closed,
-    Described,
-    Ran,
-    /// ReadyForQuery, after a simple query.
-    Ready,
-    /// ReadyForQuery, after a Sync.
-    Synced,
-    /// Nothing was sent. The proxy answers with this empty message, in its turn.
-    Local(u8),
-}
-
-pub(super) enum Audience {
-    Client,
-    /// Only an error reaches the client. A row or a description is kept.
-    Proxy,
-    /// The same, and an error ends the session, since what follows must not run without this.
-    Vital,
-    /// It is meant to fail, and the client gets this error in its place.
-    Refused(Error),
-}
-
-/// What to take back if a Parse does not succeed.
-#[derive(Default)]
-pub(super) struct Undo {
-    pub upstream: Option<u128>,
-    pub client: Option<Box<[u8]>>,
-}
-
-pub(super) struct Expectation {
-    pub answer: Answer,
-    pub audience: Audience,
-    /// The statement that messages are about.
-    pub plan: Option<Arc<Plan>>,
-    /// The run that this ends, or else fails.
-    pub attempt: Option<Box<Attempt>>,
-    /// The portal that is bound or run, or the statement that is described.
-    pub name: Option<Box<[u8]>>,
-    pub undo: Option<Box<Undo>>,
-}
-
-impl Expectation {
-    pub fn new(answer: Answer, audience: Audience) -> Self {
-        Self { answer, audience, plan: None, attempt: None, name: None, undo: None }
-    }
-
-    pub fn about(answer: Answer, audience: Audience, plan: &Arc<Plan>) -> Self {
-        Self { plan: Some(plan.clone()), ..Self::new(answer, audience) }
-    }
-
-    pub fn own_query() -> Self {
-        Self::new(Answer::Ready, Audience::Proxy)
-    }
-
-    pub fn runs(&self) -> bool {
-        self.answer == Answer::Ran
-    }
-}
 
 impl Session {
     /// Waits for the answer to everything that has been sent.
@@ -165,7 +105,9 @@ impl Session {
         self.client.output.extend_from_slice(&input[..available]);
         input.advance(available);
         *rest_of_row = end - available;
-        attempt.iter_mut().for_each(|attempt| attempt.rows += rows);
+        if let Some(attempt) = attempt {
+            attempt.rows += rows;
+        }
     }
 
     fn answer(&mut self, kind: u8, body: &[u8]) -> Flow {
@@ -221,10 +163,9 @@ impl Session {
             },
             (b'T', _, Some(name)) => {
                 let described = (Fields(body).columns()?, done.plan.map_or(0, |plan| plan.id));
-                self.statements
-                    .get_mut(&name)
-                    .into_iter()
-                    .for_each(|prepared| prepared.described = Some(described.clone()));
+                if let Some(prepared) = self.statements.get_mut(&name) {
+                    prepared.described = Some(described);
+                }
             }
             (b'C' | b'Z', Some(attempt), _) => self.record_success(attempt),
             _ => {}
@@ -272,8 +213,12 @@ impl Session {
             self.backend()?.unnamed = None;
         }
         let Undo { upstream, client } = *expectation.undo.unwrap_or_default();
-        self.lease.iter_mut().zip(upstream).for_each(|(lease, key)| lease.backend.forget(key));
-        client.into_iter().for_each(|name| self.forget_statement(&name));
+        if let (Some(lease), Some(key)) = (&mut self.lease, upstream) {
+            lease.backend.forget(key);
+        }
+        if let Some(name) = client {
+            self.forget_statement(&name);
+        }
         Ok(())
     }
 

@@ -5,9 +5,9 @@ use rowgate_rewrite::{Command, Message, Statement};
 
 use super::{
     Session,
+    expectation::{Audience, Expectation},
     plan::Plan,
     records::Attempt,
-    relay::{Audience, Expectation},
 };
 use crate::{
     error::{Error, Flow, error},
@@ -112,7 +112,9 @@ impl Session {
                 }
                 let attempt = attempt.or_else(|| failed.plan.as_ref().map(|plan| self.attempt_of(plan)));
                 let status = if is_denied { Status::Denied } else { Status::Error };
-                attempt.into_iter().for_each(|attempt| self.record(&attempt, status, Some(&message.sqlstate), None));
+                if let Some(attempt) = attempt {
+                    self.record(&attempt, status, Some(&message.sqlstate), None);
+                }
             }
         }
         Ok(())

@@ -17,7 +17,7 @@ use rowgate_rewrite::{
 use super::{FAILED, IDLE, Session};
 use crate::{
     error::{End, Flow, upstream_unavailable},
-    upstream::{Lease, Parameters, Settings},
+    upstream::{Parameters, Settings},
     wire::{encoding::Encoding, read::Fields, write},
 };
 
@@ -91,7 +91,9 @@ impl Session {
                     .await?
                     .ok_or_else(|| End::Fatal(upstream_unavailable()))?;
                 let parameters = Arc::new(self.backend()?.parameters.clone());
-                self.lease.take().into_iter().for_each(Lease::give_back);
+                if let Some(lease) = self.lease.take() {
+                    lease.give_back();
+                }
                 self.pool.greetings.insert(self.settings.current.id, parameters.clone());
                 parameters
             }
@@ -123,11 +125,9 @@ impl Session {
         let (old_default, default) = (SearchPath::default_value(previous), SearchPath::default_value(&schema));
         let update = |settings: &Settings| {
             let mut values = settings.values.clone();
-            values
-                .get_mut(SEARCH_PATH.upstream)
-                .filter(|path| **path == old_default)
-                .into_iter()
-                .for_each(|path| path.clone_from(&default));
+            if let Some(path) = values.get_mut(SEARCH_PATH.upstream).filter(|path| **path == old_default) {
+                path.clone_from(&default);
+            }
             if let Some(timeout) = values.get_mut(STATEMENT_TIMEOUT.upstream) {
                 *timeout = assignment(&schema, STATEMENT_TIMEOUT.name, timeout)
                     .ok()
@@ -205,7 +205,9 @@ impl Session {
 
     /// Brings the backend in line with the session's settings, and tells the client of any that it should know of.
     pub(super) async fn resynchronize(&mut self) -> Flow {
-        self.lease.take().into_iter().for_each(|lease| self.take(lease));
+        if let Some(lease) = self.lease.take() {
+            self.take(lease);
+        }
         self.settle().await?;
         self.report_parameters(None)
     }

@@ -6,9 +6,9 @@ use rowgate_rewrite::{Command, housekeeping};
 
 use super::{
     IDLE, Session,
+    expectation::{Answer, Audience, Expectation},
     plan::{Plan, Planned},
     records::Attempt,
-    relay::{Answer, Audience, Expectation},
 };
 use crate::{
     error::{Error, Flow},

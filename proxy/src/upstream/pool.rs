@@ -101,7 +101,10 @@ impl Drop for Ticket {
             woken.push((waiter, self.pool.issue(&mut state, &user, 0)));
         }
         drop(state);
-        woken.into_iter().for_each(|(waiter, ticket)| drop(waiter.send(ticket)));
+        for (waiter, ticket) in woken {
+            // The ticket of a waiter who has gone is dropped, and so passed on.
+            let _ = waiter.send(ticket);
+        }
     }
 }
 

@@ -15,11 +15,15 @@ pub const INT4: Oid = 23;
 pub const REGPROC: Oid = 24;
 pub const TEXT: Oid = 25;
 pub const OID: Oid = 26;
+pub const TID: Oid = 27;
+pub const XID: Oid = 28;
+pub const CID: Oid = 29;
 pub const JSON: Oid = 114;
 pub const FLOAT4: Oid = 700;
 pub const FLOAT8: Oid = 701;
 pub const UNKNOWN: Oid = 705;
 pub const MONEY: Oid = 790;
+pub const INET: Oid = 869;
 pub const BPCHAR: Oid = 1042;
 pub const VARCHAR: Oid = 1043;
 pub const DATE: Oid = 1082;
@@ -28,8 +32,11 @@ pub const TIMESTAMP: Oid = 1114;
 pub const TIMESTAMPTZ: Oid = 1184;
 pub const INTERVAL: Oid = 1186;
 pub const TIMETZ: Oid = 1266;
+pub const BIT: Oid = 1560;
 pub const NUMERIC: Oid = 1700;
 pub const UUID: Oid = 2950;
+pub const REGCONFIG: Oid = 3734;
+pub const REGDICTIONARY: Oid = 3769;
 pub const JSONB: Oid = 3802;
 
 /// The types that an expression can be checked against without a catalog: identifier, name and `typcategory`.

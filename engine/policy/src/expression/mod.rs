@@ -90,6 +90,7 @@ pub(crate) struct Plan {
     pub filters: Vec<String>,
     pub masks: Vec<String>,
     pub has_subquery: bool,
+    pub may_read_no_column: bool,
     pub fallible: bool,
 }
 
@@ -136,7 +137,8 @@ impl<'a> Planner<'a> {
     pub fn finish(self, filters: Vec<Expr>, masks: Vec<Expr>) -> Result<Plan> {
         let columns = self.binding.iter().flat_map(|binding| &binding.relation.columns);
         let columns = columns.map(|column| (column.name.as_str(), self.base(column.type_oid) == oid::BOOL));
+        let may_read_no_column = self.has_subquery || filters.iter().any(plan::may_read_no_column);
         let (filters, masks) = plan::print(&plan::build(columns, filters, masks)?)?;
-        Ok(Plan { filters, masks, has_subquery: self.has_subquery, fallible: self.fallible })
+        Ok(Plan { filters, masks, has_subquery: self.has_subquery, may_read_no_column, fallible: self.fallible })
     }
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use datafusion_common::{
     Column, DataFusionError, ScalarValue,
     arrow::datatypes::{DataType, Field, Schema},
+    tree_node::TreeNode,
 };
 use datafusion_expr::{
     ColumnarValue, Expr, LogicalPlan, Operator, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
@@ -78,6 +79,25 @@ pub(super) fn fold(constants: Expr) -> Option<Expr> {
     matches!(as_constant(&folded), Some(ScalarValue::Boolean(_))).then_some(folded)
 }
 
+/// Whether some test in a filter reads no column, or may read none once PostgreSQL has folded its constants.
+pub(super) fn may_read_no_column(filter: &Expr) -> bool {
+    let is_suspect = |expr: &Expr| match expr {
+        Expr::Literal(value, _) => value.is_null(),
+        Expr::Case(_) => true,
+        Expr::ScalarFunction(call) => as_postgres(&call.func).is_none_or(|function| {
+            let picks_one = ["CASE", "COALESCE"].iter().any(|word| function.template.contains(word));
+            picks_one || function.result == DataType::Boolean && !expr.any_column_refs()
+        }),
+        _ => false,
+    };
+    filter.exists(|expr| Ok(is_suspect(expr))).unwrap_or(true)
+}
+
+fn as_postgres(function: &ScalarUDF) -> Option<&Postgres> {
+    let function: &dyn std::any::Any = function.inner().as_ref();
+    function.downcast_ref()
+}
+
 impl From<DataFusionError> for ExpressionError {
     fn from(error: DataFusionError) -> Self {
         Self::new(error.strip_backtrace())
@@ -144,8 +164,7 @@ fn sql(expr: &Expr) -> Result<String> {
             text + " END"
         }
         Expr::ScalarFunction(call) => {
-            let function: &dyn std::any::Any = call.func.inner().as_ref();
-            let function = function.downcast_ref::<Postgres>().ok_or_else(|| unprintable(expr))?;
+            let function = as_postgres(&call.func).ok_or_else(|| unprintable(expr))?;
             let mut parts = function.template.split(HOLE);
             let mut text = parts.next().unwrap_or_default().to_owned();
             for (arg, after) in call.args.iter().zip(parts) {

@@ -159,10 +159,9 @@ impl<'a> Planner<'a> {
                 // A view's own expressions can fail on rows that the user may not see.
                 self.fallible |= relation.is_some_and(|relation| relation.kind == 'v');
                 let name = table.alias.as_ref().map_or(&table.relname, |alias| &alias.aliasname).clone();
-                self.scopes
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|scope| scope.push(Range { name: name.clone(), alias: alias.clone(), relation }));
+                if let Some(scope) = self.scopes.last_mut() {
+                    scope.push(Range { name, alias, relation });
+                }
                 Ok(())
             }
             Some(NodeEnum::JoinExpr(join))

@@ -24,6 +24,8 @@ pub struct Table {
     pub filter_rules: Vec<usize>,
     /// Whether the filter reads other tables, so that PostgreSQL may run it as a join.
     pub filter_has_subquery: bool,
+    /// Whether a part of the filter may read no column, like `now() < ...`, so that nothing ties it to the scan.
+    pub filter_may_read_no_column: bool,
     /// Whether a filter or a mask can fail with a message that quotes a raw value.
     pub fallible: bool,
     /// Whether a broken policy has closed it. Statements on it must be refused.
@@ -61,6 +63,7 @@ impl Table {
             filter_parts: Vec::new(),
             filter_rules: effects.filters.clone(),
             filter_has_subquery: false,
+            filter_may_read_no_column: false,
             fallible: false,
             broken: effects.broken,
             shows_more: effects.shows_more,
@@ -102,7 +105,10 @@ impl Table {
         }
         let plan = planner.finish(filters, masks)?;
         self.filter = (!plan.filters.is_empty()).then(|| plan.filters.join(" AND "));
-        (self.filter_parts, self.filter_has_subquery, self.fallible) = (plan.filters, plan.has_subquery, plan.fallible);
+        self.filter_parts = plan.filters;
+        self.filter_has_subquery = plan.has_subquery;
+        self.filter_may_read_no_column = plan.may_read_no_column;
+        self.fallible = plan.fallible;
         for ((at, rule, type_oid), sql) in masked.into_iter().zip(plan.masks) {
             (self.columns[at].mask, self.columns[at].type_oid) = (Some((sql, rule)), type_oid);
         }

@@ -230,6 +230,7 @@ impl Walker<'_> {
         };
         Some(Definition {
             prefers_join: false,
+            may_leave_scan: false,
             columns,
             from: review.map(|_| qualified(relation)),
             filter,

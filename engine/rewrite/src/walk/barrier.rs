@@ -43,8 +43,7 @@ impl Walker<'_> {
         }
         // Only where a false condition drops rows does PostgreSQL evaluate a constant one before it reads any.
         let gates = std::mem::take(&mut facts.gates);
-        let drops_rows =
-            clause == Clause::InnerJoin || clause == Clause::Where && self.anti_join != Some(self.blocks.len());
+        let drops_rows = matches!(clause, Clause::Where | Clause::InnerJoin) && !self.is_below_outer_join;
         facts.risky |= !gates.is_empty() && !drops_rows;
         self.hazards += usize::from(facts.risky);
         let reads = &self.reads[mark..];

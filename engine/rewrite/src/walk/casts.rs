@@ -99,7 +99,7 @@ impl<'a> Walker<'a> {
         }
         let base = self.schema.catalog.base_type(to.oid);
         // From a number these would print the name of any text search object, in whatever schema.
-        let is_search_object = [to.oid, to.inner].iter().any(|own| [3734, 3769].contains(own));
+        let is_search_object = [to.oid, to.inner].iter().any(|own| [oid::REGCONFIG, oid::REGDICTIONARY].contains(own));
         if is_search_object
             && build::as_string_constant(value).is_none_or(|name| name.contains(|c: char| c.is_ascii_digit()))
         {

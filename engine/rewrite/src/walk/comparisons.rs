@@ -3,7 +3,11 @@
 use rowgate_policy::catalog::{Oid, oid};
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
-use super::{Facts, Place, Walker, casts::INFERRED};
+use super::{
+    Facts, Place, Walker,
+    casts::INFERRED,
+    clock::{is_clock, is_short_span},
+};
 use crate::{
     Refusal,
     guard::operators::{all_trusted, is_safe_on_path},
@@ -28,8 +32,8 @@ const PLAIN: [Oid; 12] = [
     oid::INTERVAL,
     oid::MONEY,
     oid::JSONB,
-    869,
-    27,
+    oid::INET,
+    oid::TID,
 ];
 
 pub(super) fn is_integer(ty: Oid) -> bool {
@@ -191,7 +195,13 @@ impl Walker<'_> {
             let is_immutable = ty.is_some_and(|ty| is_number(ty) || ty == oid::DATE || ty == oid::TIMESTAMP);
             let folded =
                 kind == K::AexprOp && reviewed && is_immutable && rights.iter().chain([&left]).all(Facts::is_folded);
-            facts = Facts { ty, folded, risky: !folded, ..Facts::default() };
+            let is_near_now = kind == K::AexprOp
+                && reviewed
+                && ty.is_some()
+                && matches!(&*symbol, "+" | "-")
+                && is_clock(left_node)
+                && others.first().is_some_and(is_short_span);
+            facts = Facts { ty, folded, risky: !folded && !is_near_now, ..Facts::default() };
         }
         Ok([left].into_iter().chain(rights).fold(facts, joined))
     }

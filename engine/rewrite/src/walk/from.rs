@@ -170,9 +170,9 @@ impl Walker<'_> {
         };
         self.info.query.join_count += 1;
         let start = self.block().entries.len();
-        self.range(left)?;
+        self.below_outer_join(!matches!(kind, JoinInner | JoinLeft), |walker| walker.range(left))?;
         let middle = self.block().entries.len();
-        self.range(right)?;
+        self.below_outer_join(!matches!(kind, JoinInner | JoinRight), |walker| walker.range(right))?;
         self.check_spent()?;
         let end = self.block().entries.len();
         let nullable = match kind {
@@ -190,7 +190,9 @@ impl Walker<'_> {
                 JoinFull => Clause::FullJoin,
                 _ => Clause::OuterJoin,
             };
-            self.with_window(start..end, |walker| walker.condition(condition, clause))?;
+            self.with_window(start..end, |walker| {
+                walker.below_outer_join(kind != JoinInner, |walker| walker.condition(condition, clause))
+            })?;
         }
         if !*is_natural && using_clause.is_empty() && alias.is_none() {
             return Ok(());
@@ -228,12 +230,16 @@ impl Walker<'_> {
                 ..Entry::default()
             });
         }
-        join_using_alias.iter_mut().for_each(|using| quote_in_place(&mut using.aliasname));
+        if let Some(using) = join_using_alias {
+            quote_in_place(&mut using.aliasname);
+        }
         if alias.is_some() {
             self.block().entries[start..].iter_mut().for_each(|entry| entry.name.clear());
         }
         self.add_range(alias.as_ref(), "", shape);
-        self.block().entries.last_mut().into_iter().for_each(|entry| entry.withheld.clone_from(&withheld));
+        if let Some(entry) = self.block().entries.last_mut() {
+            entry.withheld.clone_from(&withheld);
+        }
         Ok(())
     }
 

@@ -6,31 +6,32 @@
 mod barrier;
 mod calls;
 mod casts;
+mod clock;
 mod columns;
 mod comparisons;
 mod documents;
 mod expression;
+mod facts;
 mod from;
 mod grouping;
 mod naming;
 mod scope;
 mod select;
+mod sublinks;
 mod tables;
+mod with;
 
 use std::sync::Arc;
 
+pub(crate) use facts::Facts;
 use foldhash::HashMap;
-use rowgate_policy::{
-    Decider, Listed, Outcome, Rule, VirtualSchema,
-    catalog::{Oid, oid},
-};
+use rowgate_policy::{Decider, Listed, Outcome, Rule, VirtualSchema};
 use rowgate_sql::Node;
 pub(crate) use select::write_verb;
 
 use self::scope::{Block, Cte, Read};
 use crate::{
     Decide, Info, QueryFacts, Request, SearchPath,
-    guard::types::Reg,
     lexed::Lexed,
     render::{Fragment, fragment_marker},
     secured::Instance,
@@ -47,68 +48,6 @@ pub(crate) enum Place {
     Identifier,
     /// Anywhere else, as text.
     Value,
-}
-
-/// What the barrier needs to know of an expression.
-#[derive(Clone, Default)]
-pub(crate) struct Facts {
-    /// Its base type where that is known. An untyped constant has `unknown`.
-    pub ty: Option<Oid>,
-    /// Whether evaluating it could fail.
-    pub risky: bool,
-    /// Whether it can differ from row to row.
-    pub varies: bool,
-    /// The filtered instances into whose scan PostgreSQL could move it.
-    pub sources: Vec<usize>,
-    /// Risky parts that are the same for every row. Evaluated once, up front, they fail or not whatever is hidden.
-    pub gates: Vec<Node>,
-    /// Whether it holds an equality through which PostgreSQL could carry a risky operand to other tables. From `a = b`
-    /// and a safe `b = c` it derives `a = c`, and may run that in the scan of any table.
-    pub equates: bool,
-    /// Whether it is a literal, or arithmetic on literals. The planner works that out before any row is read.
-    pub folded: bool,
-    /// The type that the client wrote, while the node itself yields an `oid`.
-    pub reg: Option<Reg>,
-}
-
-impl Facts {
-    pub fn of(ty: Oid) -> Self {
-        Self { ty: Some(ty), ..Self::default() }
-    }
-
-    pub fn literal(ty: Oid) -> Self {
-        Self { folded: true, ..Self::of(ty) }
-    }
-
-    pub fn risky() -> Self {
-        Self { risky: true, ..Self::default() }
-    }
-
-    /// Takes in what is known of a part of the expression.
-    pub fn absorb(&mut self, part: Self) {
-        self.risky |= part.risky;
-        self.varies |= part.varies;
-        self.equates |= part.equates;
-        self.gates.extend(part.gates);
-        for source in part.sources {
-            if !self.sources.contains(&source) {
-                self.sources.push(source);
-            }
-        }
-    }
-
-    pub fn is_folded(&self) -> bool {
-        self.folded && self.is_settled()
-    }
-
-    /// Whether it is one value for the whole statement, and there without fail.
-    pub fn is_settled(&self) -> bool {
-        !self.varies && !self.risky && self.gates.is_empty()
-    }
-
-    pub fn is_untyped(&self) -> bool {
-        self.ty == Some(oid::UNKNOWN)
-    }
 }
 
 /// Notes each decision, because a cached rewrite holds only while they all come out the same.
@@ -163,8 +102,11 @@ pub(crate) struct Walker<'a> {
     /// What the `FROM` items so far have cost, in columns.
     spent: usize,
     fence_everything: bool,
-    /// The level of the `EXISTS` at hand, if PostgreSQL may make an anti-join of it.
-    anti_join: Option<usize>,
+    /// Whether PostgreSQL may put the node at hand on the inner side of an outer join or an anti-join. A condition
+    /// that reads no column is then no longer sure to run before the scans.
+    is_below_outer_join: bool,
+    /// Whether the statement may have such a join anywhere.
+    has_outer_join: bool,
     parameter_uses: HashMap<i32, usize>,
 }
 
@@ -198,7 +140,8 @@ impl<'a> Walker<'a> {
             names_shown: 0,
             spent: 0,
             fence_everything: false,
-            anti_join: None,
+            is_below_outer_join: false,
+            has_outer_join: lexed.may_have_outer_join(),
             parameter_uses: lexed.parameter_uses(),
         }
     }
@@ -226,6 +169,15 @@ impl<'a> Walker<'a> {
     pub fn fragment(&mut self, sql: String, args: Vec<Node>) -> Node {
         self.fragments.push(Fragment { sql, args });
         fragment_marker(self.fragments.len() - 1)
+    }
+
+    /// Walks a part of the tree that is below an outer join if `is_below` says so, or if the node at hand is.
+    fn below_outer_join<T>(&mut self, is_below: bool, walk: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.is_below_outer_join;
+        self.is_below_outer_join |= is_below;
+        let result = walk(self);
+        self.is_below_outer_join = before;
+        result
     }
 
     /// Walks the definition of a system view, to which nothing of the client's statement is in sight.

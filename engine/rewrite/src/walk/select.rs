@@ -1,4 +1,4 @@
-//! Queries: `SELECT`, `VALUES`, set operations and `WITH`.
+//! Queries: `SELECT`, `VALUES` and set operations.
 
 use rowgate_policy::catalog::oid;
 use rowgate_sql::{Node, NodeEnum, ast, build};
@@ -7,7 +7,7 @@ use super::{
     Facts, Place, Walker,
     barrier::Clause,
     naming::column_name,
-    scope::{Block, Column, Cte, Shape},
+    scope::{Block, Column, Shape},
 };
 use crate::{Refusal, refusal::Result};
 
@@ -42,7 +42,12 @@ impl Walker<'_> {
     }
 
     /// `recursive` is the `WITH` query that this is the body of, if that may refer to itself.
-    fn select(&mut self, select: &mut ast::SelectStmt, place: Place, recursive: Option<usize>) -> Result<Shape> {
+    pub(super) fn select(
+        &mut self,
+        select: &mut ast::SelectStmt,
+        place: Place,
+        recursive: Option<usize>,
+    ) -> Result<Shape> {
         if select.into_clause.is_some() {
             return Err(Refusal::write("SELECT INTO"));
         }
@@ -267,50 +272,5 @@ impl Walker<'_> {
             .filter(|column| column.facts.is_untyped())
             .for_each(|column| column.facts.ty = Some(oid::TEXT));
         Ok(shape)
-    }
-
-    fn with(&mut self, with: &mut ast::WithClause) -> Result<()> {
-        self.info.query.has_subquery = true;
-        let first = self.ctes.len();
-        let mut queries = Vec::new();
-        for cte in &mut with.ctes {
-            let Some(NodeEnum::CommonTableExpr(cte)) = &mut cte.node else {
-                return Err(Refusal::unsupported("this WITH"));
-            };
-            queries.push(cte);
-        }
-        let declare = |name: &str| Cte { name: name.to_owned(), shape: None, can_fail: true, reads: Vec::new() };
-        // With RECURSIVE every name is in sight of every query. Without it, only the earlier ones are.
-        self.ctes.extend(queries.iter().filter(|_| with.recursive).map(|cte| declare(&cte.ctename)));
-        for (at, cte) in queries.into_iter().enumerate() {
-            let names = build::as_names(&cte.aliascolnames);
-            let (mark, hazards) = (self.reads.len(), self.hazards);
-            let recursive = with.recursive.then_some(first + at);
-            if let Some(own) = recursive {
-                self.ctes[own].shape = Some(Shape::unknown().renamed(&names));
-            }
-            let mut shape = match cte.ctequery.as_deref_mut().and_then(|query| query.node.as_mut()) {
-                Some(NodeEnum::SelectStmt(select)) => self.select(select, Place::Value, recursive)?.renamed(&names),
-                other => {
-                    return Err(Refusal::write(other.and_then(|other| write_verb(other)).unwrap_or("this statement")));
-                }
-            };
-            let mut added: Vec<String> =
-                cte.search_clause.iter().map(|search| search.search_seq_column.clone()).collect();
-            if let Some(cycle) = &mut cte.cycle_clause {
-                added.extend([cycle.cycle_mark_column.clone(), cycle.cycle_path_column.clone()]);
-                self.optional([&mut cycle.cycle_mark_value, &mut cycle.cycle_mark_default], Place::Value)?;
-            }
-            let facts = Facts { varies: true, ..Facts::default() };
-            shape.columns.extend(added.into_iter().map(|name| Column { name, facts: facts.clone(), instance: None }));
-            self.fence_if_exposed(mark, hazards);
-            self.ctes.extend((!with.recursive).then(|| declare(&cte.ctename)));
-            let mut reads = self.reads[mark..].to_vec();
-            reads.sort_unstable();
-            reads.dedup();
-            self.ctes[first + at] =
-                Cte { name: cte.ctename.clone(), shape: Some(shape), can_fail: self.hazards != hazards, reads };
-        }
-        Ok(())
     }
 }

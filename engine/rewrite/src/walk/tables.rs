@@ -98,6 +98,7 @@ impl<'a> Walker<'a> {
         let mut instance = Instance::new(Arc::new(definition), label, alias.clone());
         instance.column_aliases = column_aliases.into_iter().map(str::to_owned).collect();
         (instance.only, instance.sample) = (!table.inh, sample);
+        instance.fenced |= self.is_below_outer_join && instance.definition.may_leave_scan;
         self.instances.push(instance);
         self.block().instances.push(index);
         self.add_entry(Entry {
