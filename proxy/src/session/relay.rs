@@ -1,6 +1,6 @@
 //! Matches the backend's answers to what was sent. Rows pass through as bytes, at the pace that the client reads them.
 
-use std::{future::poll_fn, task::Poll};
+use std::{future::poll_fn, task::Poll, time::Duration};
 
 use bytes::Buf;
 
@@ -19,6 +19,10 @@ use crate::{
 
 /// Anything but a row is read whole. PostgreSQL's own limit on a message is this.
 const LONGEST: usize = 1 << 30;
+/// PostgreSQL sends 8 KiB at a time. Once a result is this long, a pause lets several of those gather for one read and
+/// one write, and costs nothing that anyone would notice.
+const LONG_RESULT: usize = 4 << 20;
+const GATHER: Duration = Duration::from_millis(1);
 
 impl Session {
     /// Waits for the answer to everything that has been sent.
@@ -39,8 +43,10 @@ impl Session {
     pub(super) async fn relay(&mut self, has_client: bool) -> Flow {
         // What is still to come of a row that is passing through.
         let mut rest_of_row = 0;
+        let mut passed = 0;
         loop {
-            self.pass_rows(&mut rest_of_row);
+            let just_passed = self.pass_rows(&mut rest_of_row);
+            passed += just_passed;
             match self.expected.front().map(|front| front.answer) {
                 None => return Ok(()),
                 Some(Answer::Local(kind)) => {
@@ -62,6 +68,9 @@ impl Session {
             }
             if has_client && (self.client.output.len() >= LARGE / 2 || is_passing && !self.client.output.is_empty()) {
                 self.flush_client().await?;
+            }
+            if passed > LONG_RESULT && (1..LARGE / 8).contains(&just_passed) {
+                Box::pin(tokio::time::sleep(GATHER)).await;
             }
             let (client, upstream) = (&mut self.client, &mut self.lease.as_mut().ok_or(End::Gone)?.backend.connection);
             let read = poll_fn(|context| {
@@ -89,11 +98,12 @@ impl Session {
     }
 
     /// Copies the rows at the head of the backend's buffer to the client's, the start of an unfinished one too.
-    fn pass_rows(&mut self, rest_of_row: &mut usize) {
+    /// Returns how many bytes that was.
+    fn pass_rows(&mut self, rest_of_row: &mut usize) -> usize {
         let (Some(lease), Some(Expectation { audience: Audience::Client, attempt, .. })) =
             (&mut self.lease, self.expected.front_mut())
         else {
-            return;
+            return 0;
         };
         let input = &mut lease.backend.connection.input;
         let (mut end, mut rows) = (*rest_of_row, 0);
@@ -108,6 +118,7 @@ impl Session {
         if let Some(attempt) = attempt {
             attempt.rows += rows;
         }
+        available
     }
 
     fn answer(&mut self, kind: u8, body: &[u8]) -> Flow {
