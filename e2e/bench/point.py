@@ -42,11 +42,12 @@ def measure(run: Run) -> Iterator[Figure]:
         expected = run.wire(bouncer.params()).simple(accounts.point_read(42, written_in=True)).ok().rows
         require(run.wire(proxy.params()).simple(accounts.point_read(42)).rows == expected, "the rows differ")
 
-        options = [f"--protocol={protocol}", "--client=8", run.round_length]
+        # A shared machine changes its speed from one second to the next, so many short rounds beat a few long ones.
+        options = [f"--protocol={protocol}", "--client=8", run.sized(run.round_length, "--time=1")]
         ours = Side(proxy.params(), proxy.process.pid, accounts.point_script(rows), options)
         theirs = Side(bouncer.params(), bouncer.process.pid, accounts.point_script(rows, written_in=True), options)
         floor = Side(bouncer.params(), bouncer.process.pid, rewritten_script, options)
-        rate, base_rate, floor_rate = run.alternate(ours, theirs, floor, rounds=run.sized(1, 7, 15))
+        rate, base_rate, floor_rate = run.alternate(ours, theirs, floor, rounds=run.sized(1, 15, 35))
         yield Figure(f"{protocol}: throughput", rate, "/s", base_rate, "PgBouncer", at_least=target)
         yield Figure(f"{protocol}: the rewritten SQL through PgBouncer", floor_rate, "/s", base_rate, "PgBouncer")
         yield Figure(f"{protocol}: own CPU a statement", median(ours.cpu_us), "µs", median(theirs.cpu_us), "PgBouncer")

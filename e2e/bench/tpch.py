@@ -14,6 +14,7 @@ from bench.support.figures import Figure, require
 from bench.support.run import Run, milliseconds
 from harness import manifests as m
 from harness.postgres import Database
+from harness.wire import Wire
 
 # For each of the four largest tables: the filter, and the same with alice's attributes written in.
 FILTERS = {
@@ -72,6 +73,14 @@ def load(run: Run) -> tuple[Database, dict[int, str]]:
         return database, dict(source.execute("SELECT query_nr, query FROM tpch_queries()").fetchall())
 
 
+def without_barrier(run: Run, database: Database) -> Wire:
+    """A session in which each filtered table is a plain view. That is unsafe, and the floor for any rewrite."""
+    wire = run.wire(database.params())
+    for table, (_, predicate) in FILTERS.items():
+        wire.simple(f"CREATE TEMP VIEW {table} AS SELECT * FROM public.{table} WHERE {predicate}").ok()
+    return wire
+
+
 def measure(run: Run) -> Iterator[Figure]:
     database, queries = load(run)
     theirs = run.wire(row_security.enforce(database, {table: both[1] for table, both in FILTERS.items()}))
@@ -100,3 +109,6 @@ def measure(run: Run) -> Iterator[Figure]:
     yield Figure("geometric mean", mean, "ms", base_mean, "row security", at_most=1.10)
     worst = max(pairs, key=lambda number: pairs[number][0] / pairs[number][1])
     yield Figure(f"worst (Q{worst})", pairs[worst][0], "ms", pairs[worst][1], "row security", at_most=2.0)
+    sides = (partial(milliseconds, wire, queries[worst]) for wire in (without_barrier(run, database), theirs))
+    floor, base_time = run.alternate(*sides, rounds=run.sized(1, 9))
+    yield Figure(f"Q{worst} with no barrier", floor, "ms", base_time, "row security")

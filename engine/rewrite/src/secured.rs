@@ -57,7 +57,7 @@ pub(crate) enum Barrier {
     None,
     /// The filter runs in the scan, so only an unsafe condition needs anything.
     AsNeeded,
-    /// The filter has a subquery. It is either held in the scan, as row security does, or free to be a join in a fence.
+    /// The same, with a subquery that must be held in the scan, as row security does. In a fence it may be a join.
     Subquery,
     /// The filter may run late. Safe conditions can still go inside the fence.
     Fence,
@@ -181,12 +181,7 @@ impl Instance {
     }
 
     fn is_fenced(&self) -> bool {
-        match self.definition.barrier {
-            Barrier::None => false,
-            // A guard would run the subquery a second time.
-            Barrier::Subquery => self.fenced || self.guarded,
-            _ => self.fenced || self.guarded && self.sealed,
-        }
+        self.definition.barrier != Barrier::None && (self.fenced || self.guarded && self.sealed)
     }
 
     fn has_helper(&self) -> bool {
