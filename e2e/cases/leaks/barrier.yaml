@@ -230,7 +230,7 @@
 - about: a filter that reads no column still comes before a computed column
   expect: mirror
   vary:
-    t: [lapsed, unlisted]
+    t: [lapsed, unlisted, excepted, barred]
     computed: ["coalesce(note::int, 0) AS x"]
   sql: |
     SELECT r.id, l.x FROM regions r LEFT JOIN (SELECT id, <computed> FROM <t>) l USING (id) ORDER BY 1
@@ -238,6 +238,7 @@
     SELECT r.id, l.x FROM regions r FULL JOIN (SELECT id, <computed> FROM <t>) l USING (id) ORDER BY 1
     SELECT r.id, l.x FROM regions r LEFT JOIN LATERAL (SELECT <computed> FROM <t> t WHERE t.id = r.id) l ON true ORDER BY 1
     SELECT r.id, x FROM regions r LEFT JOIN (<t> t LEFT JOIN LATERAL abs(t.note::int) x ON true) USING (id) ORDER BY 1
+    SELECT count(l.x), count(u.name) FROM generate_series(1, 100) a CROSS JOIN generate_series(1, 100) b LEFT JOIN (SELECT id, <computed> FROM <t>) l ON l.id = a AND l.id = b LEFT JOIN regions u ON u.id = l.id
     WITH l AS (SELECT id, <computed> FROM <t>) SELECT r.id, l.x FROM regions r LEFT JOIN l USING (id) ORDER BY 1
 
 - about: an equality in disguise carries no failing value to another table

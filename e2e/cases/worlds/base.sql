@@ -34,9 +34,11 @@ CREATE TABLE linked (LIKE notes INCLUDING ALL);
 CREATE TABLE parts (LIKE notes) PARTITION BY RANGE (id);
 CREATE TABLE parts_low PARTITION OF parts FOR VALUES FROM (MINVALUE) TO (10);
 CREATE TABLE parts_high PARTITION OF parts DEFAULT;
--- Two more, all of whose rows are hidden by a test that reads no column.
+-- Four more, all of whose rows are hidden by a test that reads no column.
 CREATE TABLE lapsed (LIKE notes);
 CREATE TABLE unlisted (LIKE notes);
+CREATE TABLE excepted (LIKE notes);
+CREATE TABLE barred (LIKE notes);
 
 CREATE INDEX ON orders (customer_id);
 CREATE INDEX ON notes (note);

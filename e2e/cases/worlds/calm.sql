@@ -14,4 +14,6 @@ FROM generate_series(100, 300) i;
 INSERT INTO linked SELECT * FROM notes WHERE id > 4;
 INSERT INTO lapsed TABLE notes;
 INSERT INTO unlisted TABLE notes;
+INSERT INTO excepted TABLE notes;
+INSERT INTO barred TABLE notes;
 INSERT INTO parts SELECT * FROM notes WHERE id > 4;

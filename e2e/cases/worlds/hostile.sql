@@ -13,6 +13,8 @@ INSERT INTO notes VALUES
 INSERT INTO linked SELECT * FROM notes WHERE id > 4;
 INSERT INTO lapsed TABLE notes;
 INSERT INTO unlisted TABLE notes;
+INSERT INTO excepted TABLE notes;
+INSERT INTO barred TABLE notes;
 INSERT INTO parts SELECT * FROM notes WHERE id > 4;
 INSERT INTO sales.orders VALUES (78, 'secret-org');
 INSERT INTO pg_x VALUES (2, 'secret-org');

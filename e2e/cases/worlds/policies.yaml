@@ -20,6 +20,8 @@ manifests:
   - row_filter: on-a-list
     target: public.unlisted
     expression: EXISTS (SELECT 1 FROM public.regions r WHERE r.name = {user.tenant})
+  - {row_filter: not-today, target: public.excepted, expression: "current_date NOT IN (day, current_date)"}
+  - {row_filter: nobody, target: public.barred, expression: "{user.tenant} = 'nobody'"}
   # Each branch keeps the same one row, and would keep another under a session's TimeZone or DateStyle.
   - row_filter: one-day
     target: public.events

@@ -203,7 +203,8 @@ impl Session {
             }
             let earlier = first.as_ref().or(earlier);
             let mut turn = None;
-            if attempt.text.len() > LONGEST_INLINE && !self.is_likely_current(earlier) {
+            let is_long = (LONGEST_INLINE + 1..=self.shared.limits.statement_bytes).contains(&attempt.text.len());
+            if is_long && !self.is_likely_current(earlier) {
                 match Box::pin(self.wait_to_rewrite(attempt.text.len())).await? {
                     Ok(permit) => turn = Some(permit),
                     Err(refusal) => return Ok(Err(refusal)),

@@ -137,6 +137,7 @@ impl<'a> Planner<'a> {
     pub fn finish(self, filters: Vec<Expr>, masks: Vec<Expr>) -> Result<Plan> {
         let columns = self.binding.iter().flat_map(|binding| &binding.relation.columns);
         let columns = columns.map(|column| (column.name.as_str(), self.base(column.type_oid) == oid::BOOL));
+        // A subquery is opaque here, so it may be anything.
         let may_read_no_column = self.has_subquery || filters.iter().any(plan::may_read_no_column);
         let (filters, masks) = plan::print(&plan::build(columns, filters, masks)?)?;
         Ok(Plan { filters, masks, has_subquery: self.has_subquery, may_read_no_column, fallible: self.fallible })

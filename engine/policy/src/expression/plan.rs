@@ -82,11 +82,13 @@ pub(super) fn fold(constants: Expr) -> Option<Expr> {
 /// Whether some test in a filter reads no column, or may read none once PostgreSQL has folded its constants.
 pub(super) fn may_read_no_column(filter: &Expr) -> bool {
     let is_suspect = |expr: &Expr| match expr {
-        Expr::Literal(value, _) => value.is_null(),
+        Expr::Literal(value, _) => value.is_null() || *value == ScalarValue::Boolean(Some(false)),
         Expr::Case(_) => true,
         Expr::ScalarFunction(call) => as_postgres(&call.func).is_none_or(|function| {
             let picks_one = ["CASE", "COALESCE"].iter().any(|word| function.template.contains(word));
-            picks_one || function.result == DataType::Boolean && !expr.any_column_refs()
+            // PostgreSQL takes `a NOT IN (b, c)` and its like apart, into one test of `a` for each of the others.
+            let is_list = call.args.len() > 2 && !call.args[0].any_column_refs();
+            picks_one || function.result == DataType::Boolean && (is_list || !expr.any_column_refs())
         }),
         _ => false,
     };
