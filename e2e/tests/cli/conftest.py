@@ -4,9 +4,10 @@ import itertools
 
 import pytest
 
+from harness.command import rowgate, write_manifests
+from harness.manifests import find
 from harness.net import free_port
 from harness.shop import shop_manifests
-from tests.cli.command import rowgate, write_manifests
 
 
 @pytest.fixture
@@ -32,6 +33,5 @@ def diff(saved):
 def unreachable(shop_db):
     """The shop's manifests, with an upstream at which nothing listens."""
     manifests = shop_manifests(shop_db)
-    [source] = [manifest for manifest in manifests if manifest["kind"] == "DataSource"]
-    source["spec"]["upstream"]["port"] = free_port()
+    find(manifests, "DataSource", "shop")["spec"]["upstream"]["port"] = free_port()
     return manifests

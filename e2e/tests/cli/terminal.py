@@ -5,9 +5,9 @@ import os
 import subprocess
 import termios
 
+from harness.command import environment
 from harness.net import wait_until
 from harness.paths import rowgate_bin
-from tests.cli.command import environment
 
 
 def on_terminal(*arguments, answers=(), env=None):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pytest
 
 from harness import manifests as m
+from harness.command import rowgate, write_manifests
 from harness.wire import LoginRefused
-from tests.cli.command import rowgate, write_manifests
 
 STEPS = 10
 USERS = ("alice", "bob", "carol")

@@ -6,8 +6,8 @@ import psycopg
 import pytest
 
 from harness import manifests as m
+from harness.command import rowgate
 from harness.paths import EXAMPLE, ROOT
-from tests.cli.command import rowgate
 
 CIPHERTEXT = "ENC[AES256_GCM,data:c2VhbGVk,iv:aXY=,tag:dGFn,type:str]"
 

@@ -3,7 +3,7 @@
 import yaml
 
 from harness import manifests as m
-from tests.cli.command import rowgate
+from harness.command import rowgate
 
 SCHEMA = """
     CREATE TABLE plain (id int, "Odd: name" text, "null" int, "yes" int);

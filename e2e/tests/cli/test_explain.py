@@ -3,7 +3,7 @@
 import pytest
 
 from harness import manifests as m
-from tests.cli.command import rowgate
+from harness.command import rowgate
 
 
 @pytest.fixture

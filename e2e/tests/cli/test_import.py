@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from harness import manifests as m
-from tests.cli.command import rowgate
+from harness.command import rowgate
 
 CUSTOMERS = {"schemas": ["public"], "tables": ["customers"]}
 EXPORT = [

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from harness import manifests as m
-from tests.cli.command import rowgate
+from harness.command import rowgate
 from tests.cli.terminal import on_terminal
 
 

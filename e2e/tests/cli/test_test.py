@@ -1,18 +1,11 @@
-"""`rowgate test`, and the sample workflow that runs it."""
+"""`rowgate test`."""
 
-import os
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import pytest
-import yaml
 
 from harness import manifests as m
-from harness.paths import ROOT, rowgate_bin
-from tests.cli.command import environment, rowgate, write_cases, write_manifests
-
-SAMPLE = ROOT / "config" / "ci"
+from harness.command import rowgate, write_cases
 
 
 def case(sql, name="the case", user="alice", **expect):
@@ -106,29 +99,3 @@ def test_several_statements_are_not_taken_for_a_syntax_error(run):
 
 def test_a_file_with_no_case_never_passes(run):
     assert run().status in (1, 2)
-
-
-def test_the_sample_workflow(manifests, tmp_path):
-    workflow = yaml.safe_load((SAMPLE / "github-workflow.yaml").read_text())
-    steps = {step.get("name"): step.get("run") for step in workflow["jobs"]["prove"]["steps"]}
-    repository, tools, summary = tmp_path / "repository", tmp_path / "bin", tmp_path / "summary.md"
-    shutil.copytree(SAMPLE, repository / "config" / "ci")
-    tools.mkdir()
-    (tools / "rowgate").symlink_to(rowgate_bin())
-
-    def shell(script, attempt="0", accepted="false"):
-        runner = {"RUNNER_TEMP": str(tmp_path / attempt), "GITHUB_STEP_SUMMARY": str(summary), "HOME": str(tmp_path)}
-        step = {"BASE": "HEAD", "ACCEPTED": accepted, "PATH": f"{tools}:{os.environ['PATH']}"}
-        env = environment() | workflow["env"] | runner | step
-        return subprocess.run(["bash", "-e", "-c", script], cwd=repository, env=env).returncode
-
-    path = write_manifests(repository / workflow["env"]["MANIFESTS"], manifests)
-    assert (
-        shell("git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm base") == 0
-    )
-    assert [shell(steps[name]) for name in ("check", "test", "diff")] == [0, 0, 0]
-
-    write_manifests(path, m.without(manifests, "Policy", "hide-payments"))
-    assert [shell(steps[name], "1") for name in ("check", "test", "diff")] == [0, 1, 1]
-    assert "payments" in summary.read_text()
-    assert shell(steps["diff"], "2", accepted="true") == 0

@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from harness import manifests as m
+from harness.command import environment, rowgate
 from harness.net import HOST, free_port
 from harness.paths import ROOT, rowgate_bin
-from tests.cli.command import environment, rowgate
 from tests.cli.terminal import on_terminal
 
 TOOLS = ("check", "explain", "discover", "test", "diff", "import", "passwd", "audit", "completions", "crds")

@@ -1,10 +1,8 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.clients.store", "tests.clients.transcript")
-
-from harness.postgres import server_bin, system_bin  # noqa: E402
-from harness.proxy import Proxy  # noqa: E402
-from tests.clients.store import endpoint, open_store, store_manifests  # noqa: E402
+from harness.postgres import server_bin, system_bin
+from harness.proxy import Proxy
+from tests.clients.store import endpoint, open_store, store_manifests
 
 
 @pytest.fixture(scope="package")

@@ -1,13 +1,11 @@
 """Policies of each type behind a decision function, on the shop's customers."""
 
-import itertools
-
 from harness import manifests as m
 
 ALL_COLUMNS = ["id", "org", "name", "email", "ssn", "credit_card", "tags", "profile"]
 TYPES = ("row_filter", "column_mask", "column_allow", "column_deny", "table_deny")
-
-_markers = itertools.count()
+CONTEXTS = ("session", "query")
+FOR_ALICE = "return { fire: ctx.session.user.username === 'alice' };"
 
 
 def function(body, **spec):
@@ -49,16 +47,3 @@ def applies(wire, kind, protocol="simple"):
 def listed_columns(wire):
     sql = "SELECT column_name FROM information_schema.columns WHERE table_name = 'customers' ORDER BY ordinal_position"
     return [name for [name] in wire.simple(sql).ok().rows]
-
-
-def audited(proxy, wire, sql):
-    """Runs a statement, and gives its reply and its audit record."""
-    sql = f"{sql} -- {next(_markers)}"
-    reply = wire.simple(sql)
-    [record] = proxy.wait_audit(type="query", sql=sql)
-    return reply, record
-
-
-def entry(record, name="gated"):
-    [found] = [policy for policy in record["policies"] if policy["name"] == name]
-    return found

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import pytest
 
 from harness import manifests as m
+from harness.command import rowgate
 from harness.net import HOST, free_port
 from harness.proxy import Proxy
 from harness.shop import shop_manifests
-from tests.cli.command import rowgate
 
 CUSTOMERS, PAYMENTS, FAILING, HOSTILE = "TABLE customers", "TABLE payments", "SELECT 1 / 0", "SELECT '\x1b[2J\nforged'"
 

@@ -11,7 +11,7 @@ from harness.net import wait_until
 from harness.proxy import Proxy
 from harness.shop import shop_manifests
 from harness.wire import LoginRefused, Wire
-from tests.features.gates import audited, entry
+from tests.features.records import audited, entry
 
 
 @pytest.fixture(scope="module")

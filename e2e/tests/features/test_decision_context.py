@@ -8,6 +8,7 @@ import pytest
 from harness import manifests as m
 from harness.proxy import Proxy
 from tests.features import gates
+from tests.features.records import audited, entry
 
 ECHO = "console.log(JSON.stringify({ ctx, config })); return { fire: false };"
 ID = "7f3b1c1e-0a5d-4b53-9a56-3f0f6f1d2c11"
@@ -37,11 +38,11 @@ def manifests(database, context):
     ]
 
 
-def told(proxy, sql):
-    with proxy.wire() as wire:
-        reply, record = gates.audited(proxy, wire, sql)
+def told(proxy, sql, **startup):
+    with proxy.wire(**startup) as wire:
+        reply, record = audited(proxy, wire, sql)
     reply.ok()
-    [line] = gates.entry(record)["decision"]["logs"]
+    [line] = entry(record)["decision"]["logs"]
     return json.loads(line)
 
 
@@ -110,9 +111,7 @@ def test_the_shape_of_a_query(sql, expected, query_proxy):
 
 def test_tables_are_resolved_and_leave_out_ctes_and_system_tables(query_proxy):
     sql = "WITH payments AS (TABLE orders) SELECT 1 FROM payments, customers, pg_class LIMIT 1"
-    with query_proxy.wire(search_path="store") as wire:
-        _, record = gates.audited(query_proxy, wire, sql)
-    tables = json.loads(gates.entry(record)["decision"]["logs"][0])["ctx"]["query"]["tables"]
+    tables = told(query_proxy, sql, search_path="store")["ctx"]["query"]["tables"]
     assert sorted((table["schema"], table["table"]) for table in tables) == [
         ("store", "customers"),
         ("store", "orders"),

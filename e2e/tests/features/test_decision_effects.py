@@ -8,10 +8,8 @@ from harness import manifests as m
 from harness import messages
 from harness.wire import PROTOCOLS
 from tests.features import gates
-from tests.features.gates import ALL_COLUMNS, TYPES, applies, audited, entry, listed_columns
-
-FOR_ALICE = "return { fire: ctx.session.user.username === 'alice' };"
-CONTEXTS = ("session", "query")
+from tests.features.gates import ALL_COLUMNS, CONTEXTS, FOR_ALICE, TYPES, applies, listed_columns
+from tests.features.records import audited, entry
 
 
 @pytest.mark.parametrize("context", CONTEXTS)

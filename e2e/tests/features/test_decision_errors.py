@@ -7,7 +7,8 @@ import pytest
 from harness import manifests as m
 from harness.proxy import Proxy
 from tests.features import gates
-from tests.features.gates import TYPES, applies, audited, entry
+from tests.features.gates import CONTEXTS, TYPES, applies
+from tests.features.records import audited, entry
 
 FAULTS = {
     "exception": "throw new Error('boom');",
@@ -87,7 +88,7 @@ def test_other_connections_are_served_beside_runaway_functions(proxy):
         assert list(runaways) == [{"masked"}] * 3
 
 
-@pytest.mark.parametrize("context", ["session", "query"])
+@pytest.mark.parametrize("context", CONTEXTS)
 @pytest.mark.parametrize("kind", TYPES)
 def test_on_error_deny_shows_less_and_skip_skips(kind, context, shop_db, make_proxy):
     def manifests(on_error):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pytest
 import yaml
 
+from harness.command import rowgate, write_cases, write_manifests
 from harness.paths import ROOT
 from harness.shop import shop_manifests
-from tests.cli.command import rowgate, write_cases, write_manifests
 
 
 @dataclass

@@ -96,8 +96,7 @@ def test_pool_use_and_waits(shop_db, make_proxy):
 
 
 def test_cache_hits_and_decisions(shop_db, make_proxy):
-    for_alice = gates.function("return { fire: ctx.session.user.username === 'alice' };")
-    proxy = make_proxy([gates.base(shop_db), for_alice, gates.policy("row_filter")])
+    proxy = make_proxy([gates.base(shop_db), gates.function(gates.FOR_ALICE), gates.policy("row_filter")])
     for key in (3, 6, 9):
         assert proxy.rows(f"SELECT id FROM customers WHERE id = {key}") == [(key,)]
     assert [proxy.metric("rewrite_cache_total", result=result) for result in ("miss", "hit")] == [1, 2]

@@ -3,10 +3,10 @@
 import re
 import subprocess
 
+from harness.command import environment
 from harness.paths import ROOT, rowgate_bin
 from harness.postgres import system_bin
 from harness.shop import shop_manifests
-from tests.cli.command import environment
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()
 

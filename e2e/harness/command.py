@@ -2,8 +2,10 @@
 
 import json
 import subprocess
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
 import yaml
 
@@ -11,7 +13,7 @@ from harness.manifests import dump
 from harness.paths import clean_env, rowgate_bin
 
 # No command under test may find the cluster of whoever runs the tests.
-NO_CLUSTER = {"KUBECONFIG": "/nonexistent/kubeconfig"}
+_NO_CLUSTER = {"KUBECONFIG": "/nonexistent/kubeconfig"}
 
 
 @dataclass
@@ -21,29 +23,30 @@ class Result:
     err: str
 
     @property
-    def text(self):
+    def text(self) -> str:
         return self.out + self.err
 
     @property
-    def json(self):
+    def json(self) -> Any:
         return json.loads(self.out)
 
-    def exits(self, status):
+    def exits(self, status: int) -> Self:
         assert self.status == status, self.text
         return self
 
 
-def environment():
+def environment() -> dict[str, str]:
     kept = {name: value for name, value in clean_env().items() if not name.startswith(("KUBERNETES_", "NO_COLOR"))}
-    return kept | NO_CLUSTER
+    return kept | _NO_CLUSTER
 
 
-def rowgate(*arguments, stdin="", cwd=None, env=None, program=None):
+def rowgate(
+    *arguments: str | Path, stdin: str = "", env: Mapping[str, str] | None = None, program: Path | None = None
+) -> Result:
     done = subprocess.run(
-        [program or rowgate_bin(), *map(str, arguments)],
+        [program or rowgate_bin(), *arguments],
         input=stdin,
-        cwd=cwd,
-        env=environment() | (env or {}),
+        env=environment() | dict(env or {}),
         capture_output=True,
         text=True,
         timeout=120,
@@ -52,12 +55,12 @@ def rowgate(*arguments, stdin="", cwd=None, env=None, program=None):
     return Result(done.returncode, done.stdout, done.stderr)
 
 
-def write_manifests(path: Path, manifests):
+def write_manifests(path: Path, manifests: Iterable[Any]) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(dump(manifests))
     return path
 
 
-def write_cases(path: Path, *cases):
+def write_cases(path: Path, *cases: Mapping[str, Any]) -> Path:
     path.write_text(yaml.safe_dump({"tests": list(cases)}, sort_keys=False))
     return path
