@@ -9,7 +9,7 @@ from pathlib import Path
 from harness.proxy import Proxy
 
 
-def cap_memory(proxy: Proxy, headroom: int) -> Proxy:
+def cap_memory(proxy: Proxy, headroom: int = 768 << 20) -> Proxy:
     """Kills the proxy, as a container's limit would, once it has ever held `headroom` bytes more than it does now.
 
     A resource limit cannot do this, because it counts the threads' large and mostly untouched stacks.

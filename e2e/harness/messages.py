@@ -28,6 +28,10 @@ def cancel_request(backend_key: bytes) -> bytes:
     return frame(b"", struct.pack("!i", 80877102) + backend_key)
 
 
+def sasl_initial_response(data: str | bytes, mechanism: str = "SCRAM-SHA-256") -> bytes:
+    return frame(b"p", cstring(mechanism) + _value(data))
+
+
 def query(sql: str | bytes) -> bytes:
     return frame(b"Q", cstring(sql))
 
@@ -74,7 +78,6 @@ def function_call(oid: int, values: Sequence[Value] = ()) -> bytes:
 
 SYNC = frame(b"S")
 FLUSH = frame(b"H")
-TERMINATE = frame(b"X")
 
 
 def _encode(text: str | bytes) -> bytes:

@@ -111,9 +111,6 @@ class Proxy:
         """libpq's connection keywords."""
         return {"host": HOST, "port": self.port, "dbname": database, "user": user, "password": password_of(user)}
 
-    def url(self, user: str = "alice", database: str = SOURCE) -> str:
-        return "postgres://{user}:{password}@{host}:{port}/{dbname}".format(**self.params(user, database))
-
     def connect(self, user: str = "alice", database: str = SOURCE, **options: Any) -> Connection:
         """A psycopg connection, in autocommit."""
         return psycopg.connect(**{**self.params(user, database), "autocommit": True, **options})
@@ -128,8 +125,12 @@ class Proxy:
     def write(self, manifests: Iterable[Any]) -> None:
         """Replaces the manifests atomically, and does not wait for the proxy to notice."""
         self.manifests = copy.deepcopy(flatten(manifests))
+        self.write_text(dump(self.manifests))
+
+    def write_text(self, text: str) -> None:
+        """Like `write`, for text that need not be manifests. `self.manifests` stays as it was."""
         draft = self.folder / "draft"
-        draft.write_text(dump(self.manifests))
+        draft.write_text(text)
         draft.replace(self.manifests_file)
 
     def apply(self, manifests: Iterable[Any]) -> None:
@@ -164,6 +165,11 @@ class Proxy:
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the matching series, or 0. The name goes without its `rowgate_` prefix."""
         return metrics.total(self.metrics(), f"rowgate_{name}", **labels)
+
+    def revision(self) -> str:
+        """The revision of the bundle in force."""
+        [info] = [sample for sample in self.metrics() if sample.name == "rowgate_bundle_info"]
+        return info.labels["revision"]
 
     def log(self) -> str:
         return (self.folder / "stderr").read_text(errors="replace")

@@ -109,9 +109,7 @@ class Wire:
         if b"SCRAM-SHA-256\0" not in self._challenge():
             raise AssertionError("the server did not offer SCRAM-SHA-256")
         first = f"n=,r={secrets.token_hex(12)}"
-        self.send(
-            m.frame(b"p", m.cstring("SCRAM-SHA-256") + struct.pack("!i", len(first) + 3) + f"n,,{first}".encode())
-        )
+        self.send(m.sasl_initial_response(f"n,,{first}"))
         server_first = self._challenge().decode()
         offer = dict(part.split("=", 1) for part in server_first.split(","))
         salted = hashlib.pbkdf2_hmac("sha256", password.encode(), base64.b64decode(offer["s"]), int(offer["i"]))

@@ -14,7 +14,7 @@ from pathlib import Path
 import psycopg
 
 from harness import manifests as mf
-from harness.net import HOST
+from harness.net import HOST, wait_until
 from harness.paths import clean_env
 from harness.postgres import READER_PASSWORD, Database, Postgres
 from harness.proxy import Proxy
@@ -69,6 +69,11 @@ class Store:
         got = observe(self.proxied)
         assert got == expected
         return got
+
+    def wait_asleep(self):
+        """Waits until a statement has reached pg_sleep upstream, so that a cancel request finds it running."""
+        sleepers = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+        wait_until(lambda: self.upstream.rows(sleepers), "a statement to sleep")
 
 
 def store_manifests(upstream: Database, **source_spec):

@@ -12,11 +12,6 @@ from tests.clients.store import store_manifests
 SLEEP = "SELECT pg_sleep(60)"
 
 
-def wait_asleep(store):
-    sleepers = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
-    wait_until(lambda: store.upstream.rows(sleepers), "the statement to run")
-
-
 def is_silent(wire):
     return not select.select([wire.socket], [], [], 0.3)[0]
 
@@ -31,7 +26,7 @@ def test_cancel_ends_the_statement_and_not_the_session(store, messages, opening,
     with store.proxied.wire() as wire:
         wire.simple(opening)
         wire.send(*messages)
-        wait_asleep(store)
+        store.wait_asleep()
         wire.cancel()
         reply = wire.read_until()
         assert (reply.sqlstate, reply.status) == ("57014", status)
@@ -42,7 +37,7 @@ def test_a_wrong_key_cancels_nothing(store):
     with store.proxied.wire() as wire:
         key = wire.greeting.bodies("K")[0]
         wire.send(m.query(SLEEP))
-        wait_asleep(store)
+        store.wait_asleep()
         with Wire(store.proxied.port) as other:
             assert other.exchange(m.cancel_request(key[:-1] + bytes([key[-1] ^ 1]))).tags == ""
         assert is_silent(wire)
@@ -54,7 +49,7 @@ def test_a_late_cancel_does_not_reach_the_next_client(store, single):
     with single.wire() as first, single.wire() as second:
         first.simple("SELECT 1").ok()
         second.send(m.query(SLEEP))
-        wait_asleep(store)
+        store.wait_asleep()
         first.cancel()
         assert is_silent(second)
         second.cancel()
@@ -88,6 +83,6 @@ def test_cancel_reaches_the_session_through_another_pod(store, make_proxy):
     other = make_proxy(manifests, flags=["--peers", f"{HOST}:{owner.port}"])
     with owner.wire() as wire:
         wire.send(m.query(SLEEP))
-        wait_asleep(store)
+        store.wait_asleep()
         wire.cancel(other.port)
         assert wire.read_until().sqlstate == "57014"

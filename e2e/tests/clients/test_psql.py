@@ -9,7 +9,6 @@ import subprocess
 
 import pytest
 
-from harness.net import wait_until
 from harness.postgres import system_bin
 from tests.clients.store import HIDDEN
 
@@ -96,7 +95,7 @@ def test_a_script_with_variables_a_cursor_and_errors(store):
 def test_an_interrupt_cancels_the_statement(store):
     command = [*PSQL, "--command=SELECT pg_sleep(60)"]
     with subprocess.Popen(command, env=store.proxied.env, stderr=subprocess.PIPE, text=True) as process:
-        wait_until(lambda: store.upstream.rows("SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'"), "a sleep")
+        store.wait_asleep()
         process.send_signal(signal.SIGINT)
         assert "canceling statement due to user request" in process.communicate(timeout=30)[1]
 

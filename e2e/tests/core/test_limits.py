@@ -17,18 +17,17 @@ from harness.wire import LoginRefused, Wire
 from tests.core.tenants import ENDLESS, IDS, OWN, tenant_manifests, wait_until_pool_is_idle
 
 MIB = 1 << 20
-HEADROOM = 768 * MIB
 
 
 @pytest.fixture
 def make_proxy(make_proxy):
-    return lambda *arguments, **options: cap_memory(make_proxy(*arguments, **options), HEADROOM)
+    return lambda *arguments, **options: cap_memory(make_proxy(*arguments, **options))
 
 
 @pytest.fixture(scope="module")
 def proxy(tenants, tmp_path_factory):
     with Proxy(tmp_path_factory.mktemp("limits"), tenant_manifests(tenants)) as proxy:
-        yield cap_memory(proxy, HEADROOM)
+        yield cap_memory(proxy)
 
 
 def test_an_oversized_message_is_refused_by_its_header(proxy):

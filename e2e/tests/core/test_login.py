@@ -39,7 +39,7 @@ def test_an_unknown_user_gets_a_steady_salt_of_the_usual_shape(shop):
     def offer(name):
         with Wire(shop.port) as wire:
             wire.exchange(m.startup({"user": name, "database": "shop"}), until="R")
-            first = m.frame(b"p", m.cstring("SCRAM-SHA-256") + b"\0\0\0\x0bn,,n=,r=abc")
+            first = m.sasl_initial_response("n,,n=,r=abc")
             return wire.exchange(first, until="RE").bodies("R")[0].split(b",", 1)[1]
 
     assert offer("nobody") == offer("nobody") != offer("no-one")

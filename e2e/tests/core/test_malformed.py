@@ -44,8 +44,8 @@ OPENINGS = {
     "unknown cancel": m.cancel_request(b"\0" * 8),
     "query before login": STARTUP + m.query(IDS),
     "empty password message": STARTUP + m.frame(b"p"),
-    "unknown mechanism": STARTUP + m.frame(b"p", m.cstring("PLAIN") + struct.pack("!i", 0)),
-    "bad scram": STARTUP + m.frame(b"p", m.cstring("SCRAM-SHA-256") + struct.pack("!i", 3) + b"\xff,,"),
+    "unknown mechanism": STARTUP + m.sasl_initial_response("", "PLAIN"),
+    "bad scram": STARTUP + m.sasl_initial_response(b"\xff,,"),
     "huge password message": STARTUP + b"p" + struct.pack("!i", 8 << 20),
 }
 
@@ -130,7 +130,7 @@ def test_fuzzed_sessions(proxy, seed):
 @pytest.mark.parametrize("seed", seeds(1))
 def test_fuzzed_logins(proxy, seed):
     rng = random.Random(seed)
-    first = m.frame(b"p", m.cstring("SCRAM-SHA-256") + struct.pack("!i", 11) + b"n,,n=,r=abc")
+    first = m.sasl_initial_response("n,,n=,r=abc")
     for i in range(200):
         # Each attempt has its own user, because failed logins of one user are slowed.
         opening = m.startup({"user": f"user{seed}-{i}", "database": "shop", "options": r"-c search_path=a\ b"}) + first

@@ -12,7 +12,7 @@ from tests.core.tenants import tenant_manifests
 @pytest.fixture(scope="module")
 def proxy(tenants, tmp_path_factory):
     with Proxy(tmp_path_factory.mktemp("nesting"), tenant_manifests(tenants)) as proxy:
-        yield cap_memory(proxy, 768 << 20)
+        yield cap_memory(proxy)
 
 
 NESTINGS = {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import manifests as m
+from harness.manifests import column_mask, data_source, row_filter, user
 from harness.proxy import Proxy
 
 SCHEMA = """
@@ -24,17 +24,17 @@ ONE_TEAM = "SELECT t.id FROM teams t WHERE t.name = 'Team 7'"
 @pytest.fixture(scope="module")
 def plans(postgres, tmp_path_factory):
     manifests = [
-        m.data_source(postgres.create_database(SCHEMA), allowExplain=True),
-        [m.user(user) for user in ("alice", "bob")],
-        m.row_filter("mapped", "public.docs", MAPPED, to={"user": "alice"}),
-        m.row_filter("plain", "public.docs", PLAIN, to={"user": "bob"}),
-        m.column_mask("mask-note", "public.docs.note", "left(note, 4)"),
+        data_source(postgres.create_database(SCHEMA), allowExplain=True),
+        [user("alice"), user("bob")],
+        row_filter("mapped", "public.docs", MAPPED, to={"user": "alice"}),
+        row_filter("plain", "public.docs", PLAIN, to={"user": "bob"}),
+        column_mask("mask-note", "public.docs.note", "left(note, 4)"),
     ]
     with Proxy(tmp_path_factory.mktemp("plans"), manifests) as proxy:
-        yield lambda sql, user: "\n".join(line for (line,) in proxy.rows(f"EXPLAIN {sql}", user))
+        yield lambda sql, name: "\n".join(line for (line,) in proxy.rows(f"EXPLAIN {sql}", name))
 
 
-@pytest.mark.parametrize("user", ["alice", "bob"])
+@pytest.mark.parametrize("name", ["alice", "bob"])
 @pytest.mark.parametrize(
     "sql",
     [
@@ -44,8 +44,8 @@ def plans(postgres, tmp_path_factory):
     ],
     ids=["a star in EXISTS", "a risky test of another table", "arithmetic on literals"],
 )
-def test_a_join_reaches_the_key_of_a_filtered_table(plans, sql, user):
-    plan = plans(sql, user)
+def test_a_join_reaches_the_key_of_a_filtered_table(plans, sql, name):
+    plan = plans(sql, name)
     assert "docs_pkey" in plan and "Seq Scan on docs" not in plan, plan
 
 

@@ -167,8 +167,7 @@ def test_a_bad_file_leaves_the_last_good_state(proxy, subtests):
         for name, text in edits.items():
             with subtests.test(name):
                 errors, logged = proxy.metric("bundle_load_errors_total"), len(proxy.log())
-                (proxy.folder / "draft").write_text(text)
-                (proxy.folder / "draft").replace(proxy.manifests_file)
+                proxy.write_text(text)
                 wait_until(lambda errors=errors: proxy.metric("bundle_load_errors_total") > errors, "the error", 10)
                 wait_until(lambda at=logged: re.search(r"manifests\.yaml:\d+", proxy.log()[at:]), "file and line", 5)
                 assert wire.simple(IDS).rows == OWN["alice"]

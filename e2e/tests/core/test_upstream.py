@@ -37,6 +37,13 @@ def attempt(proxy, sql=IDS):
     return reply.error or reply.rows
 
 
+def start_unready(make_proxy, manifests):
+    """A proxy that has loaded manifests whose upstream it may never reach."""
+    proxy = make_proxy(manifests, wait_ready=False)
+    wait_until(lambda: proxy.metric("bundle_serial"), "the first bundle")
+    return proxy
+
+
 def assert_unreachable(error, database):
     assert error["C"] == "08006"
     assert not any(detail in str(error) for detail in (HOST, str(database.server.port), READER, database.name))
@@ -65,22 +72,19 @@ def test_ssl_modes(database, make_proxy, mode, encrypted):
 
 @pytest.mark.parametrize("mode", ["require", "verify-ca", "verify-full"])
 def test_a_certificate_of_another_authority_is_refused(database, make_proxy, tmp_path, mode):
-    proxy = make_proxy(with_tls(database, mode, make_certificate(tmp_path).ca), wait_ready=False)
-    wait_until(lambda: proxy.metric("bundle_serial"), "the first bundle")
+    proxy = start_unready(make_proxy, with_tls(database, mode, make_certificate(tmp_path).ca))
     assert_unreachable(attempt(proxy), database)
 
 
 def test_require_refuses_an_upstream_without_tls(tenants, make_proxy):
-    proxy = make_proxy(with_tls(tenants, "require", None), wait_ready=False)
-    wait_until(lambda: proxy.metric("bundle_serial"), "the first bundle")
+    proxy = start_unready(make_proxy, with_tls(tenants, "require", None))
     assert_unreachable(attempt(proxy), tenants)
 
 
 def test_a_wrong_upstream_password_is_not_blamed_on_the_client(tenants, make_proxy):
     manifests = tenant_manifests(tenants)
     find(manifests, "Secret", "shop-upstream")["stringData"]["password"] = "wrong"
-    proxy = make_proxy(manifests, wait_ready=False)
-    wait_until(lambda: proxy.metric("bundle_serial"), "the first bundle")
+    proxy = start_unready(make_proxy, manifests)
     assert_unreachable(attempt(proxy), tenants)
     proxy.write(tenant_manifests(tenants))
     wait_until(lambda: attempt(proxy) == OWN["alice"], "the new password to be used")

@@ -42,7 +42,6 @@ def test_a_query_record_says_who_saw_what_and_why(proxy, shop_db, protocol):
         rows = wire.run(sql, protocol).rows
         address = "{}:{}".format(*wire.socket.getsockname())
     [record] = proxy.wait_audit(sql=sql)
-    [revision] = [s.labels["revision"] for s in proxy.metrics() if s.name == "rowgate_bundle_info"]
     expected = {
         "version": 1,
         "type": "query",
@@ -51,7 +50,7 @@ def test_a_query_record_says_who_saw_what_and_why(proxy, shop_db, protocol):
         "data_source": "shop",
         "application_name": "report",
         "client_address": address,
-        "revision": revision,
+        "revision": proxy.revision(),
         "tables": ["public.customers"],
         "status": "success",
         "rows": 10,

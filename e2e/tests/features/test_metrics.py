@@ -107,19 +107,14 @@ def test_cache_hits_and_decisions(shop_db, make_proxy):
 
 def test_the_bundle_in_force(shop_db, make_proxy):
     proxy = make_proxy(shop_manifests(shop_db))
-
-    def revision():
-        [sample] = [sample for sample in proxy.metrics() if sample.name == "rowgate_bundle_info"]
-        return sample.labels["revision"]
-
-    first = revision()
+    first = proxy.revision()
     proxy.apply(m.without(proxy.manifests, "Policy", "mask-ssn"))
-    second = revision()
+    second = proxy.revision()
     assert second != first
     (proxy.manifests_dir / "broken.yaml").write_text("kind: [\n")
     wait_until(lambda: proxy.metric("bundle_load_errors_total"), "the error to be counted")
     wait_until(lambda: proxy.metric("bundle_age_seconds") > 0, "the bundle to age")
-    assert revision() == second
+    assert proxy.revision() == second
 
 
 def test_json_logs(shop_db, make_proxy):
