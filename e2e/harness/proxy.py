@@ -160,7 +160,11 @@ class Proxy:
         return http_get(self.http_port, path)
 
     def metrics(self) -> list[metrics.Sample]:
-        return metrics.parse(self.http("/metrics")[1])
+        """Fails when the proxy does not answer, or a dead one would satisfy every check that a metric is 0."""
+        status, text = self.http("/metrics")
+        if status != 200:
+            raise AssertionError(f"/metrics gave status {status}:\n{self.log()[-2000:]}")
+        return metrics.parse(text)
 
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the matching series, or 0. The name goes without its `rowgate_` prefix."""

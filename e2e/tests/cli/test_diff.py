@@ -86,13 +86,13 @@ def test_a_restriction_that_leaves_the_namespace_does_not_pass(manifests, diff):
     moved = copy.deepcopy(manifests)
     m.find(moved, "Policy", "hide-cards")["metadata"]["namespace"] = "other"
     assert "credit_card" in diff(manifests, moved, "--fail-on-widening", "--namespace", "rowgate").exits(1).out
-    assert diff(manifests, moved, "--fail-on-widening").status in (1, 2)
+    assert "Pass --namespace" in diff(manifests, moved, "--fail-on-widening").exits(2).err
 
 
 @pytest.mark.parametrize("kinds", [[], ["Secret", "DataSource", "Policy"]], ids=["no resources", "no users"])
 def test_nothing_to_compare_proves_nothing(kinds, manifests, diff):
     old = [manifest for manifest in manifests if manifest["kind"] in kinds]
-    assert diff(old, m.without(old, "Policy", "hide-cards"), "--fail-on-widening").status in (1, 2)
+    assert "nothing is proved" in diff(old, m.without(old, "Policy", "hide-cards"), "--fail-on-widening").exits(1).err
 
 
 def test_another_upstream_may_show_more(manifests, make_database, diff):

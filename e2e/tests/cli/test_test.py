@@ -94,8 +94,8 @@ def test_a_bad_case_never_passes(bad, words, run):
 
 
 def test_several_statements_are_not_taken_for_a_syntax_error(run):
-    assert run(case("SELECT 1; SELECT 2", sqlstate="42601")).status in (1, 2)
+    assert "one statement" in run(case("SELECT 1; SELECT 2", sqlstate="42601")).exits(1).out
 
 
 def test_a_file_with_no_case_never_passes(run):
-    assert run().status in (1, 2)
+    assert "no tests" in run().exits(2).err

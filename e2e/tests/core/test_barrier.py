@@ -95,4 +95,4 @@ def test_the_twins_plan_alike(twins):
     generator, views = Hazards(rng, bombs=False), plain_views(some_filters(rng, FORMS[-1]))
     with Wire.login(twins.hostile.params()) as hostile, Wire.login(twins.calm.params()) as calm:
         for sql in [views, *(f"EXPLAIN {generator.statement(place)}" for place in PLACES * 5)]:
-            assert hostile.simple(sql).rows == calm.simple(sql).rows, sql
+            assert hostile.simple(sql).ok().rows == calm.simple(sql).ok().rows, sql

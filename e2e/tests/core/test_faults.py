@@ -102,7 +102,8 @@ def assert_whole_pool_works(proxy, database):
             for wire in wires:
                 wire.send(m.query("SELECT gate()"))
             wait_at_gate(database, POOL)
-        assert not any(wire.read_until().error for wire in wires)
+        for wire in wires:
+            wire.read_until().ok()
     wait_until(lambda: len(backends(database)) == POOL, "no connection beyond the pool")
 
 

@@ -115,23 +115,27 @@ def test_a_config_map_volume_and_its_update(tenants, make_proxy, tmp_path):
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(20))
+UNREADABLE = "not valid YAML"
 FAULTS = {
     "misspelt field": (lambda t: t.replace("filterExpression", "filterExpresion"), 'Did you mean "filterExpression"'),
     "misspelt kind": (lambda t: t.replace("kind: Policy", "kind: Polcy"), "Polcy"),
     "unknown version": (lambda t: t.replace("v1alpha1", "v2"), "v2"),
     "misspelt apiVersion": (lambda t: t.replace("apiVersion", "apiVerison"), "apiVersion"),
     "repeated key": (lambda t: f"{t}  filterExpression: 'true'\n", "filterExpression"),
-    "repeated resource": (lambda t: f"{t}---\n{t}", "tenant"),
-    "tab": (lambda t: t.replace("  type:", "\ttype:"), ""),
+    "repeated resource": (lambda t: f"{t}---\n{t}", '"tenant": it is also defined at'),
+    "tab": (lambda t: t.replace("  type:", "\ttype:"), UNREADABLE),
     "Latin-1": (lambda t: f"{t}# café\n".encode("latin-1"), "UTF-8"),
-    "merge conflict": (lambda t: f"<<<<<<< HEAD\n{t}=======\n{t}>>>>>>> main\n", ""),
-    "alias bomb": (lambda t: t + BOMB, ""),
-    "deep nesting": (lambda t: f"{t}x: {'[' * 100_000}\n", ""),
-    "deep closed lists": (lambda t: f"{t}x: {'[' * 50_000}{']' * 50_000}\n", ""),
-    "deep JSON": (lambda t: t + "---\n" + '{"a":' * 50_000 + "1" + "}" * 50_000, ""),
-    "deep blocks": (lambda t: f"{t}x:\n{'- ' * 50_000}1\n", ""),
-    "deep indentation": (lambda t: t + "".join(f"{' ' * i}x:\n" for i in range(2000)), ""),
-    "deep aliases": (lambda t: t + "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(5000)), ""),
+    "merge conflict": (lambda t: f"<<<<<<< HEAD\n{t}=======\n{t}>>>>>>> main\n", UNREADABLE),
+    "alias bomb": (lambda t: t + BOMB, UNREADABLE),
+    "deep nesting": (lambda t: f"{t}x: {'[' * 100_000}\n", UNREADABLE),
+    "deep closed lists": (lambda t: f"{t}x: {'[' * 50_000}{']' * 50_000}\n", UNREADABLE),
+    "deep JSON": (lambda t: t + "---\n" + '{"a":' * 50_000 + "1" + "}" * 50_000, UNREADABLE),
+    "deep blocks": (lambda t: f"{t}x:\n{'- ' * 50_000}1\n", UNREADABLE),
+    "deep indentation": (lambda t: t + "".join(f"{' ' * i}x:\n" for i in range(2000)), UNREADABLE),
+    "deep aliases": (
+        lambda t: t + "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(5000)),
+        UNREADABLE,
+    ),
     "misspelt inner field": (lambda t: t.replace("tables:", "tabels:"), 'Did you mean "tables"'),
     "misspelt subject": (lambda t: t.replace("dataSource:", "datasource:"), 'Did you mean "dataSource"'),
     "misspelt spec": (lambda t: t.replace("spec:", "sepc:"), 'Did you mean "spec"'),

@@ -29,6 +29,7 @@ def check(case, proxy, database, protocol):
     expected = dict(case)
     login = expected.pop("user", "alice"), expected.pop("database", SOURCE)
     if "login" in expected:
+        assert list(expected) == ["login"], "a refused login runs no statement"
         with pytest.raises(LoginRefused) as refusal:
             proxy.wire(*login)
         assert refusal.value.sqlstate == expected["login"]
@@ -39,10 +40,12 @@ def check(case, proxy, database, protocol):
     with proxy.wire(*login) as wire:
         reply = wire.run(sql, protocol)
         if name := expected.pop("missing", None):
+            assert name in sql
+            assert reply.error, reply.rows
             never = "q" * len(name)
             error = wire.run(sql.replace(name, never), protocol).error
             assert reply.error == {field: text.replace(never, name) for field, text in error.items()}
-    if not expected.keys() & {"sqlstate", "unsaid"}:
+    if not case.keys() & {"sqlstate", "unsaid", "missing"}:
         reply.ok()
     for key, value in expected.items():
         match key:

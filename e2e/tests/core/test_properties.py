@@ -33,12 +33,15 @@ def test_hidden_data_makes_no_difference_under_generated_policies(worlds, make_p
     policies = [rng.choice([some_filter, some_mask])(rng, f"extra-{i}") for i in range(4)]
     hostile, calm = (make_proxy([worlds.manifests(world), policies]) for world in (worlds.hostile, worlds.calm))
     statements = Statements(rng)
+    answered = 0
     with hostile.wire() as first, calm.wire() as second:
         for _ in range(80):
             sql, protocol = statements.statement(), rng.choice(PROTOCOLS)
             reply = first.run(sql, protocol)
             assert traces(reply, sql) == [], sql
             assert observed(reply, sql) == observed(second.run(sql, protocol), sql), sql
+            answered += bool(reply.rows)
+    assert answered, "the two worlds agree only because neither gave a row"
 
 
 SHAPES = [

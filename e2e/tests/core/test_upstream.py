@@ -178,8 +178,10 @@ def test_new_code_cannot_be_reached_without_a_call_once_it_is_synced(make_databa
     proxy = make_proxy(tenant_manifests(database, syncInterval="1s"))
     with proxy.reloading():
         database.execute(NEW_CODE)
-    for sql in ("(1).fresh", "true + true"):
-        assert "raw" not in str(attempt(proxy, f"SELECT {sql}")), sql
+    for sql, sqlstate in (("(1).fresh", "42809"), ("true + true", "42883")):
+        error = attempt(proxy, f"SELECT {sql}")
+        assert "raw" not in str(error), sql
+        assert error["C"] == sqlstate
 
 
 def test_statement_timeout_binds_the_client(tenants, make_proxy):
