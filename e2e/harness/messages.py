@@ -78,6 +78,7 @@ def function_call(oid: int, values: Sequence[Value] = ()) -> bytes:
 
 SYNC = frame(b"S")
 FLUSH = frame(b"H")
+TERMINATE = frame(b"X")
 
 
 def _encode(text: str | bytes) -> bytes:

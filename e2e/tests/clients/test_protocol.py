@@ -185,6 +185,11 @@ def test_an_error_skips_to_sync_and_undoes_the_batch(store, failing, sqlstate):
     assert replies[2].rows == [["UTC", "public"]]
 
 
+def test_a_function_call_after_an_error_is_skipped_too(store):
+    [reply] = converse(store, [*run("SELECT 1 / 0"), m.function_call(1), m.SYNC])
+    assert (reply.sqlstate, reply.status) == ("22012", "I")
+
+
 def test_batches_sent_together_fail_apart(store):
     batches = [*run("SELECT 1"), m.SYNC, *run("TABLE nothing"), m.SYNC, m.SYNC, m.query("SELECT 4")]
     replies = converse(store, batches, [], [], [])

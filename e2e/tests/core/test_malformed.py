@@ -3,6 +3,7 @@
 import random
 import socket
 import struct
+import threading
 from contextlib import suppress
 
 import pytest
@@ -95,11 +96,29 @@ def mutate(rng, data):
     return bytes(data)
 
 
+def stop_sending(wire):
+    with suppress(OSError):
+        wire.socket.shutdown(socket.SHUT_WR)
+
+
 def send_and_finish(wire, data):
     with suppress(OSError):
         wire.send(data)
-        wire.socket.shutdown(socket.SHUT_WR)
+    stop_sending(wire)
     return wire.read_until("")
+
+
+def send_and_terminate(wire, data):
+    """The proxy abandons the statements of a client that stops sending, so this one ends with Terminate.
+
+    It stops only after a while, for the case that a wrong length has the proxy wait for more bytes.
+    """
+    impatience = threading.Timer(0.2, stop_sending, [wire])
+    impatience.start()
+    try:
+        return wire.exchange(data, m.TERMINATE, until="")
+    finally:
+        impatience.cancel()
 
 
 @pytest.mark.parametrize("seed", seeds(3))
@@ -114,6 +133,7 @@ def test_fuzzed_sessions(proxy, seed):
         *(m.close_statement("s"), m.close_portal("p"), m.function_call(1), m.frame(b"d", b"x"), m.frame(b"c")),
         *(m.SYNC, m.SYNC, m.FLUSH),
     ]
+    answered = 0
     for _ in range(50):
         script = rng.choices(pool, k=12)
         at = rng.randrange(len(script))
@@ -121,10 +141,12 @@ def test_fuzzed_sessions(proxy, seed):
         whole = m.frame(script[at][:1], mutate(rng, script[at][5:]))
         script[at] = rng.choice([whole, mutate(rng, script[at])])
         with proxy.wire() as wire:
-            reply = send_and_finish(wire, b"".join(script))
+            reply = send_and_terminate(wire, b"".join(script))
         received = b"".join(reply.bodies("D") + reply.bodies("d"))
         assert b"raw" not in received, script
         assert b"globex" not in received, script
+        answered += b"masked" in received
+    assert answered, "no script got as far as a row"
 
 
 @pytest.mark.parametrize("seed", seeds(1))

@@ -221,6 +221,9 @@ impl Session {
 
     async fn function_call(&mut self) -> Flow {
         self.settle().await?;
+        if self.is_skipping {
+            return Ok(());
+        }
         let refusal = error("42883", "function does not exist")
             .hint("Rowgate does not support the fast-path interface. Use SELECT.");
         self.refuse(refusal, Some(self.attempt("(fast-path function call)".into())), true)?;
