@@ -46,9 +46,13 @@ class LeakCase:
 def leak_cases() -> Iterator[LeakCase]:
     for path in sorted((CASES / "leaks").glob("*.yaml")):
         for group in load(path):
-            for line in group["sql"].splitlines():
-                for script in _variations(line, group.get("vary", {})):
-                    yield LeakCase(path.stem, group["expect"], script)
+            yield from (LeakCase(path.stem, group["expect"], script) for script in scripts(group))
+
+
+def scripts(group: dict[str, Any]) -> Iterator[str]:
+    """Each line of a group's `sql`, in each of its variations."""
+    for line in group["sql"].splitlines():
+        yield from _variations(line, group.get("vary", {}))
 
 
 def _variations(line: str, vary: dict[str, list[str]]) -> Iterator[str]:

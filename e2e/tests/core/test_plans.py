@@ -57,3 +57,16 @@ def test_a_mapping_filter_reaches_the_index_on_its_column(plans):
 def test_an_outer_join_reaches_the_index_on_a_recent_time(plans, since):
     sql = f"SELECT d.id FROM teams t LEFT JOIN docs d ON d.team < t.id AND d.made > {since}"
     assert "docs_made" in plans(sql, "bob")
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT t.id, d.note FROM teams t LEFT JOIN docs d ON d.id = t.id WHERE t.id = 7",
+        "SELECT t.id FROM teams t WHERE t.id = 7 AND NOT EXISTS (SELECT FROM docs d WHERE d.id = t.id)",
+    ],
+    ids=["LEFT JOIN", "NOT EXISTS"],
+)
+def test_an_outer_join_reaches_the_key_under_a_mapping_filter(plans, sql):
+    plan = plans(sql, "alice")
+    assert "docs_pkey" in plan and "Seq Scan on docs" not in plan, plan

@@ -65,7 +65,8 @@ WITH schemas AS (
     SELECT r.oid, r.system, json_strip_nulls(json_build_object(
         'oid', r.oid::int8, 'schema', r.nspname, 'name', r.relname, 'kind', r.relkind, 'row_type', r.reltype::int8,
         'columns', (SELECT json_agg(json_build_object(
-                        'number', attnum, 'name', attname, 'type', atttypid::int8, 'computed', attgenerated = 'v') ORDER BY attnum)
+                        'number', attnum, 'name', attname, 'type', atttypid::int8, 'computed', attgenerated = 'v',
+                        'collation', NULLIF(attcollation, 100)::int8) ORDER BY attnum)
                     FROM pg_attribute WHERE attrelid = r.oid AND attnum > 0 AND NOT attisdropped),
         'parents', ARRAY(SELECT inhparent::int8 FROM pg_inherits WHERE inhrelid = r.oid ORDER BY inhseqno),
         'reads', rules.reads, 'reads_anything', rules.reads_anything, 'rule', rules.oid::int8, 'parts', parts.parts,
@@ -104,6 +105,10 @@ SELECT json_build_object(
     'server_encoding', current_setting('server_encoding'),
     'time_zone', current_setting('TimeZone'),
     'search_path', '',
+    -- 100 is the default collation, and 950 is "C".
+    'has_collations', EXISTS (SELECT FROM pg_type WHERE typcollation NOT IN (0, 100, 950)) OR EXISTS (
+        SELECT FROM pg_attribute a JOIN pg_class c ON c.oid = attrelid
+        WHERE attcollation NOT IN (0, 100, 950) AND relkind NOT IN ('i', 'I') AND relpersistence <> 't'),
     'schemas', ARRAY(SELECT json_build_object('oid', oid::int8, 'name', nspname) FROM schemas ORDER BY oid),
     'relations', ARRAY(SELECT relation FROM described WHERE NOT system ORDER BY oid),
     'system', ARRAY(SELECT relation FROM described WHERE system ORDER BY oid),

@@ -68,9 +68,13 @@ impl<'a> Lexed<'a> {
 
     /// Any `EXISTS` counts, since a `NOT` may stand anywhere above it.
     pub fn may_have_outer_join(&self) -> bool {
+        self.has_keyword(&["left", "right", "full", "exists"])
+    }
+
+    pub fn has_keyword(&self, any: &[&str]) -> bool {
         let mut keywords =
             self.tokens.iter().filter(|token| token.kind == TokenKind::Keyword).map(|token| self.of(token));
-        keywords.any(|word| ["left", "right", "full", "exists"].iter().any(|own| word.eq_ignore_ascii_case(own)))
+        keywords.any(|word| any.iter().any(|own| word.eq_ignore_ascii_case(own)))
     }
 
     pub fn has_escaped_name(&self) -> bool {

@@ -12,6 +12,7 @@ use rowgate_sql::{Node, quote_identifier, quote_qualified};
 use crate::{
     guard::types::{Reg, looks_up_names},
     render::{Fragment, HOLE},
+    walk::{BYTEWISE, holds_row},
 };
 
 /// The helper column that says whether a row passes its filter.
@@ -46,6 +47,7 @@ pub(crate) struct DefinedColumn {
     pub value: Option<String>,
     /// Whether its value is there for any row, without a chance of failing.
     pub safe: bool,
+    pub collation: Option<Oid>,
     /// The type that it has upstream, when it is shown as a bare identifier.
     pub reg: Option<Reg>,
 }
@@ -88,7 +90,14 @@ impl Definition {
                 (value, type_oid) = (Some(format!("{raw}::pg_catalog.text")), oid::TEXT);
             }
             let safe = value.is_none() && !column.computed && relation.kind != 'v';
-            DefinedColumn { name: column.name.clone(), type_oid, value, safe, reg: None }
+            // A `name` lends `"C"` to a literal that it is compared with, which any other collation would meet.
+            let collation =
+                Some(column.collation).filter(|own| value.is_none() && (type_oid != oid::NAME || *own == BYTEWISE));
+            if table.filter.is_some() && value.is_none() && holds_row(&schema.catalog, type_oid) {
+                // The planner then finds no statistics for it.
+                value = Some(format!("COALESCE({SCAN_ALIAS}.{})", quote_identifier(&column.name)));
+            }
+            DefinedColumn { name: column.name.clone(), type_oid, value, safe, collation, reg: None }
         };
         let key =
             relation.primary_key().filter(|key| key.iter().all(|number| table.shows_raw(*number))).unwrap_or_default();
@@ -157,6 +166,8 @@ pub(crate) struct Instance {
     pub nullable: bool,
     pub fenced: bool,
     pub guarded: bool,
+    /// Whether its filter has to be tied to the scan; see [`Definition::may_leave_scan`].
+    pub anchored: bool,
     pub system_columns: Vec<&'static str>,
     /// Safe conditions on it alone, which keep their indexes by going inside a fence.
     pub conditions: Vec<Node>,
@@ -175,6 +186,7 @@ impl Instance {
             sealed: false,
             nullable: false,
             guarded: false,
+            anchored: false,
             system_columns: Vec::new(),
             conditions: Vec::new(),
         }
@@ -230,16 +242,28 @@ impl Instance {
             fragment.args.extend_from_slice(&sample.args);
         }
         if let Some(filter) = &definition.filter {
-            // PostgreSQL makes a join only of a subquery that stands by itself in a condition.
-            let is_held_in_scan = definition.barrier == Barrier::Subquery && !self.is_fenced();
-            fragment.sql +=
-                &if is_held_in_scan { format!(" WHERE ({filter}) IS TRUE") } else { format!(" WHERE {filter}") };
+            fragment.sql += &format!(" WHERE {}", self.held_in_scan(filter));
         }
         if self.is_fenced() && definition.barrier != Barrier::Opaque && !self.conditions.is_empty() {
             self.add_conditions(&mut fragment);
         }
         fragment.sql = format!("({}{})", fragment.sql, if self.is_fenced() { " OFFSET 0" } else { "" });
         fragment
+    }
+
+    /// The filter, in a form that PostgreSQL runs nowhere but in the scan, unless a fence sees to that.
+    fn held_in_scan(&self, filter: &str) -> String {
+        // It reads a column that every table has, and that no constant can fold away.
+        let anchored = || format!("CASE WHEN {SCAN_ALIAS}.tableoid OPERATOR(pg_catalog.<>) '0' THEN {filter} END");
+        match (self.definition.barrier, self.anchored) {
+            _ if self.is_fenced() => filter.to_owned(),
+            (Barrier::Subquery, true) => anchored(),
+            // PostgreSQL makes a join only of a subquery that stands by itself in a condition.
+            (Barrier::Subquery, false) => format!("({filter}) IS TRUE"),
+            // The first copy is for the indexes.
+            (_, true) => format!("{filter} AND {}", anchored()),
+            (_, false) => filter.to_owned(),
+        }
     }
 
     /// The conditions use the statement's names, so they go on a subquery that has those names.

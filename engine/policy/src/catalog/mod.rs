@@ -20,6 +20,9 @@ pub struct Catalog {
     pub time_zone: String,
     /// The default `search_path`.
     pub search_path: String,
+    /// Whether any column, field or domain has a collation other than the default and `"C"`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub has_collations: bool,
     pub schemas: Vec<Schema>,
     pub relations: Vec<Arc<Relation>>,
     /// The relations of `pg_catalog` and `information_schema`.

@@ -43,6 +43,9 @@ pub struct Column {
     /// Whether it is a virtual generated column, which is an expression evaluated on each read.
     #[serde(skip_serializing_if = "is_default")]
     pub computed: bool,
+    /// Its collation, unless it has none or the default.
+    #[serde(skip_serializing_if = "is_default")]
+    pub collation: Oid,
 }
 
 /// An index, a constraint, a default or a partition key.

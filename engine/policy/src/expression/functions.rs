@@ -185,7 +185,7 @@ impl Planner<'_> {
     /// `current_date` and its kin.
     pub(super) fn clock(&mut self, value: &ast::SqlValueFunction) -> Result<Typed> {
         use ast::SqlValueFunctionOp as Op;
-        let now = Typed::sql("pg_catalog.now()", [], Ty::Of(oid::TIMESTAMPTZ));
+        let now = Typed::sql(super::plan::NOW, [], Ty::Of(oid::TIMESTAMPTZ));
         match value.op() {
             Op::SvfopCurrentTimestamp => Ok(now),
             Op::SvfopCurrentDate => self.cast(now, oid::DATE, ""),

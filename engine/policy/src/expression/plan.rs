@@ -22,6 +22,7 @@ use super::{ExpressionError, Result, SCAN_ALIAS};
 
 /// Marks where an argument goes in a template. No name can hold it.
 pub(super) const HOLE: &str = "\0";
+pub(super) const NOW: &str = "pg_catalog.now()";
 
 /// An operation that only PostgreSQL can evaluate.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -82,17 +83,29 @@ pub(super) fn fold(constants: Expr) -> Option<Expr> {
 /// Whether some test in a filter reads no column, or may read none once PostgreSQL has folded its constants.
 pub(super) fn may_read_no_column(filter: &Expr) -> bool {
     let is_suspect = |expr: &Expr| match expr {
-        Expr::Literal(value, _) => value.is_null() || *value == ScalarValue::Boolean(Some(false)),
+        Expr::Literal(value, _) => value.is_null() || matches!(value, ScalarValue::Boolean(_)),
         Expr::Case(_) => true,
         Expr::ScalarFunction(call) => as_postgres(&call.func).is_none_or(|function| {
             let picks_one = ["CASE", "COALESCE"].iter().any(|word| function.template.contains(word));
             // PostgreSQL takes `a NOT IN (b, c)` and its like apart, into one test of `a` for each of the others.
             let is_list = call.args.len() > 2 && !call.args[0].any_column_refs();
-            picks_one || function.result == DataType::Boolean && (is_list || !expr.any_column_refs())
+            let is_test = function.result == DataType::Boolean;
+            // A constant that comes out as NULL takes the column beside it out of the test.
+            let is_typed_literal = function.template.starts_with("\0::") && as_constant(&call.args[0]).is_some();
+            let is_constant = !expr.any_column_refs() && (is_test || !is_typed_literal && !reads_clock(expr));
+            picks_one || is_test && is_list || is_constant
         }),
         _ => false,
     };
-    filter.exists(|expr| Ok(is_suspect(expr))).unwrap_or(true)
+    *filter != lit(true) && filter.exists(|expr| Ok(is_suspect(expr))).unwrap_or(true)
+}
+
+fn reads_clock(expr: &Expr) -> bool {
+    let is_clock = |expr: &Expr| match expr {
+        Expr::ScalarFunction(call) => as_postgres(&call.func).is_some_and(|function| function.template == NOW),
+        _ => false,
+    };
+    expr.exists(|expr| Ok(is_clock(expr))).unwrap_or(false)
 }
 
 fn as_postgres(function: &ScalarUDF) -> Option<&Postgres> {

@@ -43,6 +43,7 @@ pub struct TableColumn {
     /// The SQL for its value and the rule that it comes from, unless the user sees the raw value.
     pub mask: Option<(String, usize)>,
     pub computed: bool,
+    pub collation: Oid,
 }
 
 impl Table {
@@ -54,6 +55,7 @@ impl Table {
             type_oid: column.type_oid,
             mask: None,
             computed: column.computed,
+            collation: column.collation,
         });
         let mut table = Self {
             relation: relation.clone(),

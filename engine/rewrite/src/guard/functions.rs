@@ -39,6 +39,36 @@ const INFORMATION_SCHEMA: [&str; 7] = [
     "_pg_char_octet_length",
 ];
 
+/// The reviewed functions that return a set. Those of JSON are named without their `json` or `jsonb`.
+const SETS: [&str; 22] = [
+    "unnest",
+    "generate_series",
+    "generate_subscripts",
+    "regexp_matches",
+    "regexp_split_to_table",
+    "string_to_table",
+    "_array_elements",
+    "_array_elements_text",
+    "_each",
+    "_each_text",
+    "_object_keys",
+    "_populate_recordset",
+    "_to_recordset",
+    "_path_query",
+    "_path_query_tz",
+    "ts_debug",
+    "ts_parse",
+    "ts_token_type",
+    "pg_get_keywords",
+    "pg_options_to_table",
+    "pg_timezone_names",
+    "_pg_expandarray",
+];
+
+pub(crate) fn returns_set(name: &str) -> bool {
+    SETS.contains(&name.strip_prefix("jsonb").or_else(|| name.strip_prefix("json")).unwrap_or(name))
+}
+
 pub(crate) fn builtin(schema: &VirtualSchema, name: &str) -> Option<Kind> {
     let implements_operator =
         || schema.catalog.operator_builtins.binary_search_by(|known| known.as_str().cmp(name)).is_ok();

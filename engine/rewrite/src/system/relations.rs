@@ -9,7 +9,7 @@ use rowgate_sql::quote_qualified;
 use crate::{
     guard::types::{ACL_ARRAY, Reg},
     secured::{Barrier, DefinedColumn, Definition, qualified},
-    walk::Walker,
+    walk::{BYTEWISE, Walker},
 };
 
 /// A relation, the condition on its rows, and the columns that are shown as something else. `#` is the relation, and
@@ -256,7 +256,8 @@ impl Walker<'_> {
             .map_or("pg_catalog.text".into(), |found| quote_qualified(&found.schema, &found.name));
         let own = format!("#{}", rowgate_sql::quote_identifier(&column.name));
         let value = value.map(|value| format!("({})::{type_name}", self.fill(&expand(&value.replace("#.", &own)))));
-        DefinedColumn { name: column.name.clone(), type_oid: catalog.base_type(type_oid), value, safe: true, reg }
+        let (name, type_oid) = (column.name.clone(), catalog.base_type(type_oid));
+        DefinedColumn { name, type_oid, value, safe: true, collation: Some(BYTEWISE), reg }
     }
 }
 

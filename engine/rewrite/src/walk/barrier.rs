@@ -10,7 +10,7 @@
 use rowgate_crds::PolicyType;
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
-use super::{Facts, Walker};
+use super::{Facts, Walker, facts::ANYWHERE};
 use crate::{refusal::Result, render::guard_marker, secured::Barrier};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,8 +34,8 @@ impl Walker<'_> {
 
     fn conjunct(&mut self, condition: &mut Node, clause: Clause) -> Result<()> {
         let (mark, sublinks) = (self.reads.len(), self.sublinks);
-        let mut facts = match &mut condition.node {
-            Some(NodeEnum::SubLink(link)) => self.sublink(link, clause == Clause::Where)?,
+        let mut facts = match &condition.node {
+            Some(NodeEnum::SubLink(_)) => self.subquery_test(condition, clause == Clause::Where)?,
             _ => self.expression(condition, super::Place::Value)?,
         };
         if self.in_system_view {
@@ -84,14 +84,15 @@ impl Walker<'_> {
         let can_guard = !could_join && !matches!(clause, Clause::Having | Clause::FullJoin);
         let mut guards = Vec::new();
         for &source in &facts.sources {
-            let is_here = self.blocks.last().is_some_and(|block| block.instances.contains(&source));
-            let is_outside = !is_here && self.blocks.iter().any(|block| block.instances.contains(&source));
-            if is_here && can_guard {
+            let (here, outside) = self.blocks.split_last().unzip();
+            let is_in_sight =
+                here.is_some_and(|here| here.in_sight().iter().any(|entry| entry.instance == Some(source)));
+            if is_in_sight && can_guard {
                 self.instances[source].guarded = true;
                 guards.push(guard_marker(source));
-            } else if !is_outside {
+            } else if !outside.unwrap_or_default().iter().any(|block| block.instances.contains(&source)) {
                 // One of an enclosing query is seen to where this subquery ends, which then counts as able to fail.
-                self.instances[source].fenced = true;
+                self.fence(&[source]);
             }
         }
         if facts.equates && (!guards.is_empty() || clause == Clause::Having) {
@@ -111,7 +112,12 @@ impl Walker<'_> {
     }
 
     pub(super) fn fence(&mut self, sources: &[usize]) {
-        sources.iter().for_each(|source| self.instances[*source].fenced = true);
+        for &source in sources {
+            match source {
+                ANYWHERE => self.fence_everything = true,
+                _ => self.instances[source].fenced = true,
+            }
+        }
     }
 
     /// Ends a subquery in `FROM` or `WITH`, whose conditions may be moved onto the outer tables that it refers to.

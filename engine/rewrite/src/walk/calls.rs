@@ -6,16 +6,20 @@ use rowgate_sql::{Node, NodeEnum, ast, build};
 use super::{
     Facts, Place, Walker,
     comparisons::{STRINGS, is_integer},
+    statistics::is_matching_function,
 };
 use crate::{
     Refusal,
     guard::{
-        functions::{Kind, resolve},
+        functions::{Kind, resolve, returns_set},
         types::Reg,
     },
     lexed::RESERVED,
     refusal::Result,
 };
+
+/// PostgreSQL may answer these from the first row in some order, after adding `argument IS NOT NULL` to the scan.
+const EXTREMES: [&str; 5] = ["min", "max", "bool_and", "bool_or", "every"];
 
 impl Walker<'_> {
     pub(super) fn call(&mut self, node: &mut Node) -> Result<Facts> {
@@ -89,10 +93,18 @@ impl Walker<'_> {
                 Kind::Plain
             }
         };
+        let mark = self.reads.len();
         let given = args.iter_mut().map(|arg| self.expression(arg, Place::Value)).collect::<Result<Vec<_>>>()?;
         let is_builtin = matches!(resolved, Some((Some("pg_catalog"), _)));
+        if kind == Kind::Volatile && !is_builtin {
+            // PostgreSQL may put the function's body in its place, and that may be a `LIKE`.
+            args.iter_mut().zip(&given).for_each(|(arg, facts)| self.hide_statistics(arg, facts));
+        }
         let (ty, safe) = if is_builtin { self.result_of(name, &given) } else { (None, false) };
-        let mut facts = Facts { ty, risky: !safe, varies: kind == Kind::Volatile, ..Facts::default() };
+        let collation = self.collation(&given).filter(|_| ty.is_some());
+        let (varies, is_set) = (kind == Kind::Volatile, kind == Kind::Plain && returns_set(name));
+        let mut facts = Facts { ty, collation, risky: !safe, varies, is_set, ..Facts::default() };
+        let can_fail = given.iter().any(|arg| arg.risky || !arg.gates.is_empty());
         given.into_iter().for_each(|arg| facts.absorb(arg));
         facts.absorb(self.all(agg_order, Place::Value)?);
         facts.absorb(self.optional([agg_filter], Place::Value)?);
@@ -101,10 +113,22 @@ impl Walker<'_> {
         }
         self.fence_everything |= kind == Kind::Volatile;
         self.info.query.has_aggregation |= kind == Kind::Aggregate;
+        if kind == Kind::Aggregate && over.is_none() {
+            // One that reads only an enclosing query belongs to that query.
+            let level = self.blocks.len().saturating_sub(1);
+            self.block().has_aggregate |= self.reads[mark..].iter().all(|read| read.depth == level);
+            if can_fail && EXTREMES.contains(&name) && !facts.sources.is_empty() {
+                // It does not do so for one with a `FILTER`.
+                agg_filter.get_or_insert_with(|| Box::new(build::boolean(true)));
+            }
+        }
         if kind == Kind::Aggregate || over.is_some() {
             // It is computed from rows that have left their scans, and no condition on it is moved below it.
             self.hazards += 1;
-            return Ok(Facts { ty, varies: true, ..Facts::default() });
+            return Ok(Facts { ty, collation, varies: true, ..Facts::default() });
+        }
+        if is_matching_function(name) {
+            self.hide_statistics(node, &facts);
         }
         Ok(facts)
     }
@@ -116,16 +140,16 @@ impl Walker<'_> {
         match name {
             "now" | "transaction_timestamp" | "statement_timestamp" => (Some(oid::TIMESTAMPTZ), true),
             // They map valid text to valid text, and expression indexes are made of them.
-            "lower" | "upper" if is_text => (Some(oid::TEXT), true),
+            "lower" | "upper" if is_text => (Some(oid::TEXT), self.collates(args)),
             "count" | "row_number" => (Some(oid::INT8), false),
             "min" | "max" => (first.filter(|ty| *ty != oid::UNKNOWN), false),
-            "date_trunc" | "to_date" | "to_timestamp" | "make_date"
-                if args
-                    .iter()
-                    .all(|arg| arg.ty != Some(oid::INTERVAL) && arg.ty != Some(oid::TIME) && arg.ty.is_some()) =>
-            {
-                (Some(oid::TIMESTAMPTZ), false)
-            }
+            "to_date" | "make_date" => (Some(oid::DATE), false),
+            "to_timestamp" => (Some(oid::TIMESTAMPTZ), false),
+            "date_trunc" => match args.get(1).and_then(|moment| moment.ty) {
+                Some(oid::TIMESTAMP) if args.len() == 2 => (Some(oid::TIMESTAMP), false),
+                Some(oid::DATE | oid::TIMESTAMP | oid::TIMESTAMPTZ) => (Some(oid::TIMESTAMPTZ), false),
+                _ => (None, false),
+            },
             "unnest" if args.len() == 1 => (self.element_type(first), false),
             "generate_series" if args.iter().all(|arg| arg.ty.is_some_and(is_integer)) => (Some(oid::INT8), false),
             _ => (None, false),

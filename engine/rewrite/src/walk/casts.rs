@@ -7,7 +7,7 @@ use rowgate_policy::{
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
 use super::{
-    Facts, Place, Walker,
+    Facts, Place, Walker, collation,
     comparisons::{STRINGS, is_integer},
 };
 use crate::{
@@ -140,7 +140,8 @@ impl<'a> Walker<'a> {
         let is_total =
             to.oid == base && name.typmods.is_empty() && facts.ty.is_some_and(|from| self.always_converts(from, base));
         let folded = facts.folded && is_constant && is_untyped && is_early;
-        Ok(Facts { ty: Some(base), risky: facts.risky || !is_early && !is_total, folded, ..facts })
+        let collation = self.collation([&facts]).map(|own| self.collation_as(own, to.oid));
+        Ok(Facts { ty: Some(base), collation, risky: facts.risky || !is_early && !is_total, folded, ..facts })
     }
 
     /// Conversions that have a result for every value.
@@ -195,7 +196,10 @@ impl<'a> Walker<'a> {
             return Ok(self.identifier_by_name(node, reg, Facts::default()));
         }
         Ok(match declared.filter(|declared| ![0, oid::UNKNOWN].contains(declared)) {
-            Some(declared) => Facts::of(self.schema.catalog.base_type(declared)),
+            Some(declared) => Facts {
+                collation: Some(self.collation_as(collation::DEFAULT, declared)),
+                ..Facts::of(self.schema.catalog.base_type(declared))
+            },
             // PostgreSQL gives it the type of its first use, and the walk does not know which use that is.
             None if self.parameter_uses.get(&number).is_none_or(|uses| *uses > 1) => {
                 Facts { ty: Some(INFERRED), ..Facts::default() }

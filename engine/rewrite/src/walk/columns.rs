@@ -4,6 +4,7 @@ use rowgate_sql::{Node, NodeEnum, ast, build};
 
 use super::{
     Facts, Place, Walker,
+    facts::ANYWHERE,
     naming::is_star,
     scope::{Column, Entry, Read, Shape},
 };
@@ -82,7 +83,8 @@ impl Walker<'_> {
             _ if self.in_system_view => Ok(false),
             AsField::Harmless => Ok(false),
             AsField::Allowed(kind) => {
-                self.fence_everything |= kind == Kind::Volatile;
+                // An aggregate that is written so can be given no `FILTER`.
+                self.fence_everything |= kind != Kind::Plain;
                 Ok(true)
             }
             AsField::ForbiddenBuiltin => {
@@ -215,7 +217,10 @@ impl Walker<'_> {
         if let Some(instance) = self.entry(at).instance {
             self.instances[instance].sealed = true;
         }
-        let facts = Facts { risky: true, ..self.entry(at).shape.any_column() };
+        let shape = &self.entry(at).shape;
+        let mut facts = Facts { risky: true, ..shape.any_column() };
+        // A row of no columns is a constant.
+        facts.sources.extend((shape.columns.is_empty() && shape.unlisted.is_none()).then_some(ANYWHERE));
         self.note(at, None, &facts);
         facts
     }

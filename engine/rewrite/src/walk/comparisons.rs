@@ -36,6 +36,9 @@ const PLAIN: [Oid; 12] = [
     oid::TID,
 ];
 
+/// Matching takes a level of the stack for each `%`, on a row that gets that far.
+const LONGEST_PATTERN: usize = 1000;
+
 pub(super) fn is_integer(ty: Oid) -> bool {
     INTEGERS.contains(&ty)
 }
@@ -66,7 +69,8 @@ impl Walker<'_> {
         // A numeric can be too large for a float, and a bigint for an oid. A constant one fails before any row is read.
         let narrows = |from: &Facts, own: Oid, to: Oid| {
             (from.varies || from.risky || !from.gates.is_empty() || !self.parameter_uses.is_empty())
-                && (own == oid::NUMERIC && FLOATS.contains(&to) || own == oid::INT8 && to == oid::OID)
+                && (own == oid::NUMERIC && FLOATS.contains(&to)
+                    || matches!(own, oid::INT8 | oid::NUMERIC) && to == oid::OID)
         };
         let numbers = [a, b].iter().all(|ty| is_number(*ty) || *ty == oid::OID);
         let is_enum_or_citext = || {
@@ -76,9 +80,9 @@ impl Walker<'_> {
                 .is_some_and(|found| found.kind == 'e' || found.name == "citext" && found.extension != 0)
         };
         numbers && !narrows(left, a, b) && !narrows(right, b, a)
-            || both(&STRINGS)
+            || both(&STRINGS) && self.collates([left, right])
             || both(&MOMENTS)
-            || a == b && (PLAIN.contains(&a) || is_enum_or_citext())
+            || a == b && (PLAIN.contains(&a) || is_enum_or_citext() && self.collates([left, right]))
     }
 
     /// Leaves an operator only where PostgreSQL can find nothing untrusted under its name.
@@ -166,10 +170,7 @@ impl Walker<'_> {
         if compares {
             let varies = left.varies || rights.iter().any(|right| right.varies);
             facts.risky |= !rights.iter().all(|right| self.are_comparable(&left, right));
-            // The items of a list are brought to one type too.
-            let widest = rights.iter().find(|item| item.ty.is_some_and(|ty| FLOATS.contains(&ty) || ty == oid::OID));
-            facts.risky |= widest
-                .is_some_and(|widest| !rights.iter().chain([&left]).all(|item| self.are_comparable(widest, item)));
+            facts.risky |= !self.unite_safely(&left, &rights, kind == K::AexprIn);
             // PostgreSQL reads `NOT a <> b` as an equality too.
             facts.equates = matches!(&*symbol, "=" | "<>")
                 && rights.iter().any(|right| !is_harmless(&left, right) && !is_harmless(right, &left))
@@ -188,7 +189,8 @@ impl Walker<'_> {
             // A pattern fails only by ending in its escape character, and then only on a row that gets that far.
             let pattern = others.first().and_then(build::as_string_constant);
             facts.risky |= !left.ty.is_some_and(|ty| STRINGS.contains(&ty))
-                || pattern.is_none_or(|pattern| pattern.ends_with('\\'));
+                || !self.takes_patterns(&left)
+                || pattern.is_none_or(|pattern| pattern.ends_with('\\') || pattern.len() > LONGEST_PATTERN);
         } else {
             let ty = rights.first().and_then(|right| arithmetic_type(&symbol, left.ty?, right.ty?));
             // Sums on a moment with a zone depend on the session, so the planner leaves them for later.
@@ -201,9 +203,22 @@ impl Walker<'_> {
                 && matches!(&*symbol, "+" | "-")
                 && is_clock(left_node)
                 && others.first().is_some_and(is_short_span);
-            facts = Facts { ty, folded, risky: !folded && !is_near_now, ..Facts::default() };
+            let collation = self.collation(rights.iter().chain([&left]));
+            facts = Facts { ty, collation, folded, risky: !folded && !is_near_now, ..Facts::default() };
         }
         Ok([left].into_iter().chain(rights).fold(facts, joined))
+    }
+
+    /// The items of a list are brought to one type and one collation too.
+    fn unite_safely(&self, tested: &Facts, items: &[Facts], is_list: bool) -> bool {
+        let all = || items.iter().chain([tested]);
+        let widest = items.iter().find(|item| item.ty.is_some_and(|ty| FLOATS.contains(&ty) || ty == oid::OID));
+        // Dates reach further than timestamps do.
+        let moment = all().find(|item| is_list && item.ty.is_some_and(|ty| MOMENTS.contains(&ty)));
+        widest.is_none_or(|widest| all().all(|item| self.are_comparable(widest, item)))
+            && (items.len() == 1
+                || moment.is_none_or(|moment| all().all(|item| item.is_untyped() || item.has_type_of(moment))))
+            && (!is_list || self.collates(all()))
     }
 
     pub(super) fn element_type(&self, array: Option<Oid>) -> Option<Oid> {

@@ -72,16 +72,14 @@ impl Walker<'_> {
             N::TypeCast(_) => self.cast(node, place)?,
             N::SqlvalueFunction(_) => self.keyword(node),
             N::AExpr(operation) => {
-                let is_like = build::as_names(&operation.name).last().is_some_and(|symbol| symbol.contains("~~"));
+                let matches = operation.lexpr.is_some() && self.is_matching_operator(&operation.name);
                 let facts = self.operation(operation)?;
-                // The planner tries a pattern on a column's most common values, hidden ones too, even through a fence.
-                if is_like && facts.risky && !facts.sources.is_empty() && !self.in_system_view {
-                    let args = vec![std::mem::take(node)];
-                    *node = build::node(N::CoalesceExpr(Box::new(ast::CoalesceExpr { args, ..Default::default() })));
+                if matches && facts.risky {
+                    self.hide_statistics(node, &facts);
                 }
                 facts
             }
-            N::SubLink(link) => self.sublink(link, false)?,
+            N::SubLink(_) => self.subquery_test(node, false)?,
             N::BoolExpr(logic) => {
                 let ast::BoolExpr { args, xpr: _, boolop: _, location: _ } = &mut **logic;
                 let mut facts = self.all(args, Place::Value)?;
@@ -113,7 +111,9 @@ impl Walker<'_> {
             }
             N::CoalesceExpr(call) => {
                 let ast::CoalesceExpr { args, xpr: _, coalescetype: _, coalescecollid: _, location: _ } = &mut **call;
-                self.alternatives(args, shared)?
+                let mut facts = self.alternatives(args, shared)?;
+                facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
+                facts
             }
             N::MinMaxExpr(call) => {
                 let ast::MinMaxExpr {
@@ -144,8 +144,6 @@ impl Walker<'_> {
             N::CollateClause(collate) => {
                 let ast::CollateClause { arg, collname, location } = &mut **collate;
                 self.guard_collation(collname, *location)?;
-                // Two collations that meet outside a subquery make a plain comparison fail, on the first row that it sees.
-                self.fence_everything |= self.blocks.len() > 1;
                 risky(self.optional([arg], Place::Value)?)
             }
             N::NamedArgExpr(argument) => {
@@ -176,8 +174,12 @@ impl Walker<'_> {
         let mut facts = Facts::of(oid::UNKNOWN);
         for node in nodes {
             let own = self.expression(node, place)?;
-            facts.ty =
-                if facts.is_untyped() { own.ty } else { facts.ty.filter(|_| own.is_untyped() || own.ty == facts.ty) };
+            facts.collation = self.collation([&facts, &own]);
+            facts.ty = if facts.is_untyped() {
+                own.ty
+            } else {
+                facts.ty.filter(|_| own.is_untyped() || own.has_type_of(&facts))
+            };
             facts.absorb(own);
         }
         let ty = facts.ty.map(|ty| if ty == oid::UNKNOWN { oid::TEXT } else { ty });

@@ -3,7 +3,11 @@
 use rowgate_policy::catalog::{Oid, oid};
 use rowgate_sql::Node;
 
+use super::casts::INFERRED;
 use crate::guard::types::Reg;
+
+/// Stands among the sources of an expression that PostgreSQL could move into any scan of the statement.
+pub(super) const ANYWHERE: usize = usize::MAX;
 
 /// What the barrier needs to know of an expression.
 #[derive(Clone, Default)]
@@ -16,6 +20,14 @@ pub(crate) struct Facts {
     pub varies: bool,
     /// The filtered instances into whose scan PostgreSQL could move it.
     pub sources: Vec<usize>,
+    /// Whether it comes from a subquery's column that need not read any table of that subquery.
+    pub floats: bool,
+    /// Whether it comes from a filtered instance by way of a `LIMIT`, which stops conditions but not statistics.
+    pub has_left_scan: bool,
+    /// Whether it holds a call that returns a set.
+    pub is_set: bool,
+    /// Its collation where that is known. It is not taken over from a part.
+    pub collation: Option<Oid>,
     /// Risky parts that are the same for every row. Evaluated once, up front, they fail or not whatever is hidden.
     pub gates: Vec<Node>,
     /// Whether it holds an equality through which PostgreSQL could carry a risky operand to other tables. From `a = b`
@@ -45,6 +57,9 @@ impl Facts {
         self.risky |= part.risky;
         self.varies |= part.varies;
         self.equates |= part.equates;
+        self.floats |= part.floats;
+        self.has_left_scan |= part.has_left_scan;
+        self.is_set |= part.is_set;
         self.gates.extend(part.gates);
         for source in part.sources {
             if !self.sources.contains(&source) {
@@ -60,6 +75,16 @@ impl Facts {
     /// Whether it is one value for the whole statement, and there without fail.
     pub fn is_settled(&self) -> bool {
         !self.varies && !self.risky && self.gates.is_empty()
+    }
+
+    /// Whether the planner could find statistics of hidden rows for it.
+    pub fn shows_statistics(&self) -> bool {
+        self.has_left_scan || !self.sources.is_empty()
+    }
+
+    /// Whether two values are known to need no conversion to be of one type.
+    pub fn has_type_of(&self, other: &Self) -> bool {
+        self.ty == other.ty && self.ty.is_some_and(|ty| ty != INFERRED)
     }
 
     pub fn is_untyped(&self) -> bool {

@@ -68,7 +68,7 @@ impl Walker<'_> {
         let ast::RangeFunction { functions, alias, coldeflist, ordinality, lateral: _, is_rowsfrom: _ } = range;
         self.hazards += 1;
         self.column_definitions(coldeflist)?;
-        let (mut name, mut scalar) = (None, None);
+        let (mut name, mut result) = (None, Facts::default());
         for item in functions.iter_mut() {
             let Some(NodeEnum::List(ast::List { items })) = &mut item.node else {
                 return Err(Refusal::unsupported("this function"));
@@ -84,12 +84,12 @@ impl Walker<'_> {
                 && unnest.args.len() > 1
                 && self.schema.catalog.functions_named("unnest").next().is_none()
             {
-                self.call(call)?;
+                result.is_set = self.call(call)?.is_set;
                 if let Some(NodeEnum::FuncCall(unnest)) = &mut call.node {
                     unnest.funcname = build::names(&["unnest"]);
                 }
             } else {
-                scalar = self.expression(call, Place::Value)?.ty;
+                result = self.expression(call, Place::Value)?;
             }
             let stands_for_sql =
                 self.fragments.len() > fragments && column_name(call).is_some_and(|name| name.starts_with('_'));
@@ -112,14 +112,15 @@ impl Walker<'_> {
         let name = name.unwrap_or_default();
         let is_scalar =
             |ty: &u32| self.schema.catalog.type_of(*ty).is_some_and(|found| !matches!(found.kind, 'c' | 'p'));
-        let shape = match scalar
+        let mut shape = match result
+            .ty
             .filter(is_scalar)
             .filter(|_| functions.len() == 1 && matches!(&*name, "unnest" | "generate_series"))
         {
             Some(ty) => {
                 let column = |name: &str, ty| Column {
                     name: name.to_owned(),
-                    facts: Facts { varies: true, ..Facts::of(ty) },
+                    facts: Facts { varies: true, collation: result.collation, ..Facts::of(ty) },
                     instance: None,
                 };
                 let mut columns = vec![column(alias.as_ref().map_or(&name, |alias| &alias.aliasname), ty)];
@@ -134,6 +135,8 @@ impl Walker<'_> {
                 Shape::unknown().renamed(&defined.collect::<Vec<_>>())
             }
         };
+        // A call that folds to a constant gets no scan.
+        shape.facts_mut().for_each(|facts| facts.floats = !result.is_set);
         self.add_range(alias.as_ref(), &name, shape);
         Ok(())
     }
@@ -278,12 +281,14 @@ impl Walker<'_> {
             };
             let (mut facts, other) = (side(&left), side(&right));
             let comparable = self.are_comparable(&facts, &other);
-            facts.ty = facts.ty.filter(|_| facts.ty == other.ty);
+            let is_converted = !facts.has_type_of(&other);
+            (facts.ty, facts.collation) = (facts.ty.filter(|_| !is_converted), self.collation([&facts, &other]));
             facts.absorb(Facts { risky: other.risky || !comparable, ..other });
             if facts.risky {
                 self.hazards += 1;
                 self.fence_statement();
             }
+            facts.risky |= is_converted;
             shape.columns.push(Column { name: name.clone(), facts, instance: None });
         }
         shape

@@ -7,6 +7,7 @@ mod barrier;
 mod calls;
 mod casts;
 mod clock;
+mod collation;
 mod columns;
 mod comparisons;
 mod documents;
@@ -17,17 +18,20 @@ mod grouping;
 mod naming;
 mod scope;
 mod select;
+mod statistics;
 mod sublinks;
 mod tables;
 mod with;
 
 use std::sync::Arc;
 
+pub(crate) use collation::BYTEWISE;
 pub(crate) use facts::Facts;
 use foldhash::HashMap;
 use rowgate_policy::{Decider, Listed, Outcome, Rule, VirtualSchema};
 use rowgate_sql::Node;
 pub(crate) use select::write_verb;
+pub(crate) use statistics::holds_row;
 
 use self::scope::{Block, Cte, Read};
 use crate::{
@@ -107,6 +111,10 @@ pub(crate) struct Walker<'a> {
     is_below_outer_join: bool,
     /// Whether the statement may have such a join anywhere.
     has_outer_join: bool,
+    /// Whether the statement can meet a collation other than the default and `"C"`.
+    has_collations: bool,
+    /// Whether it draws a sample anywhere, so that a subquery may not give the same answer twice.
+    has_sample: bool,
     parameter_uses: HashMap<i32, usize>,
 }
 
@@ -142,6 +150,8 @@ impl<'a> Walker<'a> {
             fence_everything: false,
             is_below_outer_join: false,
             has_outer_join: lexed.may_have_outer_join(),
+            has_collations: request.schema.catalog.has_collations || lexed.has_keyword(&["collate"]),
+            has_sample: lexed.has_keyword(&["tablesample"]),
             parameter_uses: lexed.parameter_uses(),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Facts, Walker};
+use super::{Facts, Walker, facts::ANYWHERE};
 
 /// The columns of a table, a subquery or a function.
 #[derive(Clone, Default)]
@@ -35,6 +35,10 @@ impl Shape {
             .chain(&self.unlisted)
             .for_each(|part| facts.absorb(part.clone()));
         facts
+    }
+
+    pub fn facts_mut(&mut self) -> impl Iterator<Item = &mut Facts> {
+        self.columns.iter_mut().map(|column| &mut column.facts).chain(&mut self.unlisted)
     }
 
     /// Applies a list of column aliases.
@@ -80,6 +84,8 @@ pub(super) struct Block {
     /// The instances whose whole key it groups by, and the columns of those that it goes on to use.
     pub keyed: Vec<usize>,
     pub dependents: Vec<(usize, String, bool)>,
+    pub has_grouping_sets: bool,
+    pub has_aggregate: bool,
 }
 
 impl Block {
@@ -118,7 +124,14 @@ impl Walker<'_> {
         &mut self.blocks[last]
     }
 
-    pub(super) fn add_entry(&mut self, entry: Entry) {
+    pub(super) fn add_entry(&mut self, mut entry: Entry) {
+        // Here PostgreSQL keeps a computed column as a placeholder, even a constant. It gives one that reads no table
+        // to a neighbour's scan, where the conditions on it then run.
+        if self.is_below_outer_join || self.blocks.iter().any(|block| block.has_grouping_sets) {
+            for facts in entry.shape.facts_mut().filter(|facts| facts.floats) {
+                facts.absorb(Facts { sources: vec![ANYWHERE], ..Facts::default() });
+            }
+        }
         self.entries += 1;
         let id = self.entries;
         // Each name is then looked for among one more entry.

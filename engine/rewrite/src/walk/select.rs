@@ -69,8 +69,9 @@ impl Walker<'_> {
         self.ctes.truncate(ctes);
         if select.limit_count.is_some() || select.limit_offset.is_some() {
             // PostgreSQL moves no condition into a query that has a limit, so its columns are just values.
-            for facts in shape.columns.iter_mut().map(|column| &mut column.facts).chain(&mut shape.unlisted) {
-                *facts = Facts { ty: facts.ty, varies: true, ..Facts::default() };
+            for facts in shape.facts_mut() {
+                let (ty, collation, has_left_scan) = (facts.ty, facts.collation, facts.shows_statistics());
+                *facts = Facts { ty, collation, has_left_scan, varies: true, ..Facts::default() };
             }
         }
         Ok(shape)
@@ -105,15 +106,24 @@ impl Walker<'_> {
         self.info.query.join_count += from_clause.len().saturating_sub(1);
         self.info.query.has_where |= where_clause.is_some();
         self.info.query.has_aggregation |= !group_clause.is_empty() || having_clause.is_some();
+        self.block().has_grouping_sets =
+            group_clause.iter().any(|item| matches!(item.node, Some(NodeEnum::GroupingSet(_))));
         from_clause.iter_mut().try_for_each(|item| self.range(item))?;
         if let Some(condition) = where_clause {
             self.condition(condition, Clause::Where)?;
+        }
+        if group_clause.iter().any(|item| build::as_integer_constant(item).is_some()) {
+            self.expand_stars(target_list);
         }
         self.find_keys(group_clause, target_list);
         if !self.block().keyed.is_empty() {
             self.expand_stars(target_list);
         }
-        let shape = if is_plain { self.targets(target_list, place)? } else { given };
+        let mut shape = if is_plain { self.targets(target_list, place)? } else { given };
+        if self.block().has_aggregate || !group_clause.is_empty() || !distinct_clause.is_empty() {
+            // It is not flattened, so its columns stay with its rows.
+            shape.facts_mut().for_each(|facts| facts.floats = false);
+        }
         // An item here must stay equal to the same expression in the select list, whatever became of that.
         let inner = if place == Place::Identifier { place } else { Place::Output };
         let keyed = std::mem::take(&mut self.block().keyed);
@@ -149,7 +159,9 @@ impl Walker<'_> {
             let ast::ResTarget { name, val: Some(value), indirection: _, location: _ } = &mut **target else {
                 continue;
             };
-            if let Some(starred) = self.star_target(value)? {
+            let (mark, is_reference) = (self.reads.len(), matches!(value.node, Some(NodeEnum::ColumnRef(_))));
+            if let Some(mut starred) = self.star_target(value)? {
+                starred.facts_mut().for_each(|facts| self.make_column(facts, is_reference, mark));
                 shape.columns.extend(starred.columns.into_iter().map(|column| Column { instance: None, ..column }));
                 if let Some(unlisted) = starred.unlisted {
                     shape.unlisted.get_or_insert_default().absorb(unlisted);
@@ -158,7 +170,7 @@ impl Walker<'_> {
             }
             let written = if name.is_empty() { column_name(value) } else { Some(name.clone()) };
             let mut facts = self.expression(value, place)?;
-            facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
+            self.make_column(&mut facts, is_reference, mark);
             facts.ty = facts.ty.map(|ty| if ty == oid::UNKNOWN && place != Place::Identifier { oid::TEXT } else { ty });
             let Some(written) = written else {
                 shape.unlisted.get_or_insert_default().absorb(facts);
@@ -174,6 +186,15 @@ impl Walker<'_> {
             shape.columns.push(Column { name: written, facts, instance: None });
         }
         check_width(&shape).map(|()| shape)
+    }
+
+    /// Turns what holds for an expression, which made the reads since `mark`, into what holds for a column of it.
+    fn make_column(&self, facts: &mut Facts, is_reference: bool, mark: usize) {
+        facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
+        // Anything that is computed may fold to a constant.
+        facts.floats |= !is_reference || self.reads[mark..].iter().any(|read| read.depth + 1 != self.blocks.len());
+        facts.collation = self.collation([&*facts]);
+        facts.is_set = false;
     }
 
     fn sort_item(&mut self, item: &mut Node, shape: &Shape, place: Place) -> Result<()> {
@@ -232,9 +253,10 @@ impl Walker<'_> {
         }
         for (column, other) in left.columns.iter_mut().zip(right.columns) {
             let facts = &mut column.facts;
+            facts.collation = self.collation([&*facts, &other.facts]);
             if facts.is_untyped() {
                 facts.ty = other.facts.ty;
-            } else if facts.ty.is_none() || facts.ty != other.facts.ty && !other.facts.is_untyped() {
+            } else if facts.ty.is_none() || !facts.has_type_of(&other.facts) && !other.facts.is_untyped() {
                 // One side is converted, which can fail.
                 (facts.ty, facts.risky) = (None, true);
                 self.hazards += 1;
@@ -253,7 +275,7 @@ impl Walker<'_> {
             for (at, value) in row.items.iter_mut().enumerate() {
                 let expands = super::naming::is_star(value);
                 let mut facts = self.expression(value, place)?;
-                facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
+                self.make_column(&mut facts, false, self.reads.len());
                 if expands {
                     own.unlisted.get_or_insert_default().absorb(facts.clone());
                 }

@@ -8,6 +8,16 @@ use crate::{Refusal, refusal::Result};
 
 impl Walker<'_> {
     /// `is_conjunct` says that it stands by itself in a `WHERE`.
+    pub(super) fn subquery_test(&mut self, node: &mut Node, is_conjunct: bool) -> Result<Facts> {
+        let Some(NodeEnum::SubLink(link)) = &mut node.node else { return Err(Refusal::unsupported("this subquery")) };
+        let facts = self.sublink(link, is_conjunct)?;
+        // Of `LIKE ANY (SELECT 'a')` PostgreSQL makes a plain `LIKE`.
+        if link.testexpr.is_some() && self.is_matching_operator(&link.oper_name) {
+            self.hide_statistics(node, &facts);
+        }
+        Ok(facts)
+    }
+
     pub(super) fn sublink(&mut self, link: &mut ast::SubLink, is_conjunct: bool) -> Result<Facts> {
         use ast::SubLinkType as T;
         let kind = link.sub_link_type();
@@ -36,6 +46,8 @@ impl Walker<'_> {
         let shape = self.below_outer_join(may_be_anti_join, |walker| walker.subquery(query, place))?;
         let mut facts = self.correlation(mark);
         facts.varies |= self.fence_everything != was_fenced;
+        let is_correlated = facts.varies;
+        facts.varies |= self.has_sample;
         let can_fail = self.hazards != hazards;
         let column = match &shape.columns[..] {
             [column] if shape.unlisted.is_none() => column.facts.clone(),
@@ -45,7 +57,7 @@ impl Walker<'_> {
             (T::ExistsSublink, _) => (facts.ty, facts.risky) = (Some(oid::BOOL), can_fail),
             (_, Some(tested)) => {
                 // PostgreSQL makes a join of such an IN, so its subquery does not run from within the outer scan.
-                let is_join = is_conjunct && kind == T::AnySublink && !facts.varies && tested.varies;
+                let is_join = is_conjunct && kind == T::AnySublink && !is_correlated && tested.varies;
                 let compares = build::as_names(oper_name).last().is_none_or(|symbol| is_comparison(symbol))
                     && self.is_reviewed(oper_name);
                 facts.ty = Some(oid::BOOL);
@@ -57,7 +69,10 @@ impl Walker<'_> {
                 facts.equates |= facts.risky || !facts.gates.is_empty();
             }
             // It fails on a second row, whatever is in it.
-            _ => (facts.ty, facts.risky) = (column.ty.filter(|_| kind == T::ExprSublink), true),
+            _ => {
+                (facts.ty, facts.risky) = (column.ty.filter(|_| kind == T::ExprSublink), true);
+                facts.collation = column.collation;
+            }
         }
         Ok(facts)
     }

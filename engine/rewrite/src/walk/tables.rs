@@ -87,6 +87,8 @@ impl<'a> Walker<'a> {
                 risky: !column.safe,
                 varies: true,
                 sources: sources.clone(),
+                floats: definition.from.is_none(),
+                collation: column.collation,
                 reg: column.reg,
                 ..Facts::of(column.type_oid)
             },
@@ -98,7 +100,7 @@ impl<'a> Walker<'a> {
         let mut instance = Instance::new(Arc::new(definition), label, alias.clone());
         instance.column_aliases = column_aliases.into_iter().map(str::to_owned).collect();
         (instance.only, instance.sample) = (!table.inh, sample);
-        instance.fenced |= self.is_below_outer_join && instance.definition.may_leave_scan;
+        instance.anchored = self.is_below_outer_join && instance.definition.may_leave_scan;
         self.instances.push(instance);
         self.block().instances.push(index);
         self.add_entry(Entry {
