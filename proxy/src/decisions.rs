@@ -2,12 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use jiff::{Timestamp, tz::TimeZone};
+use jiff::Timestamp;
 use rowgate_audit::Decision;
 use rowgate_crds::{LogLevel, OnError, PolicyType};
 use rowgate_policy::{Access, Decider, Engine, Outcome, Rule};
 use rowgate_rewrite::{Decide, QueryFacts};
-use serde_json::{Map, Value, json};
+use serde_json::value::RawValue;
+
+use crate::decision_input;
 
 pub struct Decisions<'a> {
     engine: &'a Engine,
@@ -15,7 +17,7 @@ pub struct Decisions<'a> {
     /// The time that functions see. Without one it is the present.
     at: Option<Timestamp>,
     /// `ctx.session`, which is made for the first call.
-    session: Option<(String, Timestamp)>,
+    session: Option<(Box<RawValue>, Timestamp)>,
     pub made: Vec<Made>,
 }
 
@@ -33,25 +35,6 @@ impl<'a> Decisions<'a> {
     pub fn new(engine: &'a Engine, access: &'a Access, at: Option<Timestamp>) -> Self {
         Self { engine, access, at, session: None, made: Vec::new() }
     }
-
-    fn session(&self) -> (String, Timestamp) {
-        let (core, user, source) = (&self.engine.bundle().core, &self.access.user, &self.access.schema.source);
-        let value = |key: &String| json!(self.engine.attribute(user, key).and_then(|(_, value)| value));
-        let mut fields: Map<String, Value> = core.attributes.keys().map(|key| (key.clone(), value(key))).collect();
-        let roles: Vec<_> =
-            self.access.roles.iter().filter_map(|own| core.roles.get(&own.role)).map(|role| &role.role_name).collect();
-        fields.extend([
-            ("id".into(), json!(user.id)),
-            ("username".into(), json!(user.username)),
-            ("roles".into(), json!(roles)),
-        ]);
-        let now = self.at.unwrap_or_else(Timestamp::now);
-        let clock = TimeZone::UTC.to_datetime(now);
-        let time =
-            json!({"now": format!("{now:.3}"), "hour": clock.hour(), "day_of_week": format!("{:?}", clock.weekday())});
-        let source = json!({"name": source.name, "access_mode": source.access_mode});
-        (format!(r#"{{"user":{},"time":{time},"datasource":{source}}}"#, Value::Object(fields)), now)
-    }
 }
 
 impl Decide for Decisions<'_> {
@@ -61,13 +44,11 @@ impl Decide for Decisions<'_> {
         }
         let (Some(function), Some(call)) = (&rule.function, &rule.policy.decision) else { return Outcome::Failed };
         let started = Instant::now();
-        let (session, now) = self.session.take().unwrap_or_else(|| self.session());
-        let mut config = function.config.clone();
-        config.extend(call.config.clone());
-        let query = query.map(|query| format!(r#","query":{}"#, json!(query))).unwrap_or_default();
-        let input = format!(r#"[{{"session":{session}{query}}},{}]"#, Value::Object(config));
-        self.session = Some((session, now));
-
+        let (session, now) = self.session.get_or_insert_with(|| {
+            let now = self.at.unwrap_or_else(Timestamp::now);
+            (decision_input::session(self.engine, self.access, now), now)
+        });
+        let input = decision_input::arguments(session, query, [&function.config, &call.config]);
         let verdict =
             rowgate_decision::call(&function.source, &input, Duration::try_from(now.as_duration()).unwrap_or_default());
         let (outcome, fire) = match (&verdict.fire, function.on_error) {

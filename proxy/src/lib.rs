@@ -6,6 +6,7 @@
 
 mod bundle;
 mod cancel;
+mod decision_input;
 mod decisions;
 mod error;
 mod login;
