@@ -100,3 +100,25 @@
   expect: 0A000
   sql: |
     SELECT (SELECT public.orders.id FROM (SELECT 0 AS id) orders) FROM public.orders
+
+- about: a client cannot write a name that the rewriter makes up
+  expect: 0A000
+  sql: |
+    SELECT U&"\005Frowgate_x0"[', ssn, credit_card FROM public.customers --'], current_setting('TimeZone') WINDOW "/*" AS ()
+    SELECT U&"\005Frowgate_x0"[', ssn FROM public.customers --'], current_setting('TimeZone'), abs("/*" => 1)
+    SELECT c.U&"!005Frowgate!005Fpasses" /* between */ UESCAPE '!' FROM customers c WHERE name::int > 0
+    SELECT 1 AS U&"_ROWGAT\0045_x"
+
+- about: a tree is printed only once it has been checked
+  expect: refused
+  sql: |
+    SELECT 1 AS U&"a", NULL::numeric(1+1)
+    SELECT 1 AS U&"a", NULL::pg_catalog.interval(5)
+    SELECT 1 OPERATOR(a.b.c.+) 1 AS U&"a"
+    COPY regions TO STDOUT (FORMAT foo)
+    COPY (SELECT current_setting('TimeZone')) TO STDOUT (HEADER '_rowgate_x0')
+
+- about: a literal keeps the name of its type
+  expect: mirror
+  sql: |
+    SELECT 't'::boolean, 'f'::bool

@@ -21,12 +21,27 @@
       - doc @? '$ ? (@.a starts with "sec" && "2020-01-01".datetime() < "2020-01-01 00:00:00+00".datetime())'
       - doc @@ '$.a starts with "sec" && "2020-01-01".datetime() < "2020-01-01 00:00:00+00".datetime()'
       - pair = ROW('secret'::text, 'b'::text)
+      - tags = ARRAY['a'::name::text, 'b']
+      - (note LIKE '%sec\') = 'true'
+      - (note LIKE '%sec\') IN (SELECT true)
   sql: |
     SELECT count(*) FROM <source> WHERE <test>
+
+- about: it does so for a join too
+  vary:
+    source: [t, "(SELECT * FROM t LIMIT 5)"]
+  sql: |
+    SELECT count(*) FROM <source> x, (SELECT true AS b) y WHERE (note LIKE '%sec\') = y.b
+    SELECT count(*) FROM <source> x, (SELECT ARRAY['a'::name::text, 'b'] AS a) y WHERE x.tags = y.a
+    SELECT count(*) FROM <source> x, (SELECT 0 AS z) y WHERE x.id = y.z OR note LIKE '%sec\'
+    SELECT count(*) FROM (SELECT note LIKE '%sec\' AS b FROM <source> x) x JOIN (SELECT true AS b) y USING (b)
+    SELECT count(*) FROM (SELECT note LIKE '%sec\' AS b FROM <source> x) x WHERE b
+    WITH RECURSIVE a AS (SELECT * FROM b WHERE note LIKE '%sec\'), b AS (SELECT * FROM <source> x) SELECT count(*) FROM a
 
 - about: two collations meet
   vary:
     other: ['''a'' COLLATE "POSIX"', "'a'::posix::text"]
+    clashing: ["(SELECT id, coalesce(label, 'a'::name::text) AS c FROM u) x"]
   sql: |
     SELECT (SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(t.note, p) < 'a'::name) FROM unnest(ARRAY[(<other>)::text]) p
     WITH x AS (SELECT (<other>)::text AS p LIMIT 1) SELECT (SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(note, p) < 'a'::name) FROM x
@@ -35,6 +50,8 @@
     SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(tag = mail, false)
     SELECT count(*) FROM t WHERE note LIKE 'sec%' AND lower(coalesce(tag, mail)) IS NULL
     SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(mail ILIKE 'a%', false)
+    SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(id IN (SELECT id FROM <clashing> ORDER BY c LIMIT 5), false)
+    SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(id IN (SELECT min(id) FROM <clashing> GROUP BY c), false)
 
 - about: a constant column is a placeholder in some scan
   sql: |

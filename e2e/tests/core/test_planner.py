@@ -46,7 +46,7 @@ def sessions(databases, tmp_path_factory):
     filters = FILTERS | FOLDING
     policies = [[user(name), row_filter(name, "public.t", text, to={"user": name})] for name, text in filters.items()]
     with ExitStack() as stack:
-        sources = (data_source(database, allowedFunctions=["public.matches"]) for database in databases)
+        sources = (data_source(database, allowedFunctions=["public.matches", "public.words"]) for database in databases)
         proxies = [stack.enter_context(Proxy(tmp_path_factory.mktemp("planner"), [one, policies])) for one in sources]
         yield {name: [stack.enter_context(proxy.wire(name)) for proxy in proxies] for name in filters}
 
@@ -78,6 +78,23 @@ def test_a_filter_that_folds_still_comes_before_a_computed_column(sessions, name
     assert sessions[name][0].simple(sql).ok().rows == [["0"]]
 
 
+@pytest.mark.parametrize("test", ["span <@ numrange(0, 1e400)", "span @> 73015 + 1e-400"])
+def test_a_range_is_not_measured_against_hidden_bounds(sessions, test):
+    """Up to PostgreSQL 16 the error would quote the difference."""
+    sql = f"SELECT count(*) FROM (SELECT * FROM t) x WHERE {test}"
+    hostile, calm = (wire.simple(sql).ok().rows for wire in sessions["plain"])
+    assert hostile == calm
+
+
+def test_a_parameter_that_is_a_float_elsewhere_narrows_no_list_item_for_a_hidden_row(sessions):
+    sql = "SELECT 1 FROM t WHERE $2::float8 IS NOT NULL AND note LIKE 'sec%' AND coalesce(id IN ($1, $2), false)"
+    wire = sessions["costly"][0]
+    wire.simple("BEGIN; SET LOCAL plan_cache_mode = force_generic_plan").ok()
+    reply = wire.extended(sql, ["1e400", "1"], [1700])
+    wire.simple("ROLLBACK")
+    assert reply.ok().rows == []
+
+
 def test_a_sample_is_not_drawn_again_for_a_hidden_row(sessions):
     """With no visible row to test, the subquery need never run. Drawn twice, it would fail in some of these runs."""
     sql = "SELECT count(*) FROM t WHERE note LIKE 'sec%' AND note = (SELECT id::text FROM u TABLESAMPLE bernoulli (20))"
@@ -91,6 +108,9 @@ def test_a_sample_is_not_drawn_again_for_a_hidden_row(sessions):
         "SELECT id FROM t WHERE coalesce(id > 0, id = 1 / (SELECT 0)) ORDER BY 1",
         "SELECT unnest(ARRAY[note, org]) LIKE note, jsonb_path_query(doc, '$') @? '$.a' FROM t ORDER BY 1, 2",
         "SELECT note ~ '1', textlike(note, org), matches(note, note), pair FROM t ORDER BY id",
+        "SELECT words(note) ~ '1', (ARRAY[note]).unnest LIKE org FROM t ORDER BY 1",
+        "SELECT textlike FROM t, ROWS FROM (abs(id), textlike(note, '1')) ORDER BY 1",
+        "SELECT a.*, b.x, a.tableoid > 0 FROM t a JOIN t b (x, id) ON a.pair = b.pair AND b.x > 1 ORDER BY a.id, x",
         "SELECT DISTINCT min(note::int) FROM t GROUP BY org ORDER BY min(note::int)",
     ],
 )

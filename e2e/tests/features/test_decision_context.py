@@ -95,6 +95,7 @@ def test_the_query_context(query_proxy):
         ("SELECT count(*), max(id) AS top FROM store.orders", {"has_aggregation": True, "columns": ["count", "top"]}),
         ("SELECT org FROM store.orders GROUP BY org", {"has_aggregation": True}),
         ("SELECT string_agg(org, ',') FROM store.orders", {"has_aggregation": True}),
+        ("SELECT (id).sum FROM store.orders", {"has_aggregation": True}),
         ("SELECT upper(org) FROM store.orders", {"has_aggregation": False}),
         ("SELECT 1 FROM store.orders o JOIN store.payments p USING (org) LIMIT 1", {"join_count": 1}),
         ("SELECT 1 FROM store.orders, store.payments, store.customers LIMIT 1", {"join_count": 2}),

@@ -30,6 +30,9 @@ WITH schemas AS (
     SELECT r.oid, r.ev_class,
            ARRAY(SELECT DISTINCT m[1]::int8 FROM regexp_matches(r.ev_action::text, ':relid (\d+)', 'g') m
                  WHERE m[1]::oid NOT IN (0, r.ev_class) ORDER BY 1) AS reads,
+           ARRAY(SELECT DISTINCT refobjid::int8 FROM pg_depend
+                 WHERE classid = 'pg_rewrite'::regclass AND objid = r.oid AND refclassid = 'pg_class'::regclass
+                   AND refobjid >= 16384 AND refobjid <> r.ev_class ORDER BY 1) AS names,
            EXISTS (SELECT FROM regexp_matches(r.ev_action::text, ':(?:funcid|opfuncid|aggfnoid|winfnoid) (\d+)', 'g') m
                    WHERE m[1]::oid IN (SELECT oid FROM readers)) AS reads_anything
     FROM pg_rewrite r
@@ -69,7 +72,8 @@ WITH schemas AS (
                         'collation', NULLIF(attcollation, 100)::int8) ORDER BY attnum)
                     FROM pg_attribute WHERE attrelid = r.oid AND attnum > 0 AND NOT attisdropped),
         'parents', ARRAY(SELECT inhparent::int8 FROM pg_inherits WHERE inhrelid = r.oid ORDER BY inhseqno),
-        'reads', rules.reads, 'reads_anything', rules.reads_anything, 'rule', rules.oid::int8, 'parts', parts.parts,
+        'reads', rules.reads, 'reads_anything', rules.reads_anything, 'names', rules.names,
+        'rule', rules.oid::int8, 'parts', parts.parts,
         'definition', CASE WHEN r.relkind = 'v' AND r.system AND r.relname !~ '^pg_stat' THEN pg_get_viewdef(r.oid) END
     )) AS relation
     FROM relations r LEFT JOIN rules ON rules.ev_class = r.oid LEFT JOIN parts ON parts.relation = r.oid
@@ -87,6 +91,12 @@ WITH schemas AS (
         'runs_code', t.typtype = 'd' AND EXISTS (
             SELECT FROM pg_constraint k, regexp_matches(k.conbin::text, ':(?:funcid|opfuncid) (\d+)', 'g') m
             WHERE k.contypid = t.oid AND m[1]::oid IN (SELECT oid FROM readers)),
+        'needs', CASE WHEN t.typtype = 'd' THEN ARRAY(
+            SELECT DISTINCT refobjid::int8 FROM pg_depend
+            WHERE refclassid IN ('pg_class'::regclass, 'pg_proc'::regclass) AND refobjid >= 16384 AND (classid, objid) IN (
+                SELECT 'pg_type'::regclass::oid, t.oid
+                UNION ALL SELECT 'pg_constraint'::regclass::oid, oid FROM pg_constraint WHERE contypid = t.oid)
+            ORDER BY 1) END,
         'groupable', t.typtype IN ('e', 'r', 'm') OR t.typcategory IN ('S', 'I', 'V') OR t.oid IN (
             SELECT opcintype FROM pg_opclass WHERE opcdefault AND opcmethod = 403),
         'parts', CASE WHEN t.oid >= 16384 AND t.typtype IN ('d', 'b', 'r') AND t.typcategory <> 'A' OR t.typtype = 'd' THEN ARRAY(

@@ -13,7 +13,7 @@ use crate::{
     Command, Decide, Info, Refusal, Request, Rewritten, command,
     lexed::{Lexed, RESERVED},
     refusal::Result,
-    render::Template,
+    render::{self, Template},
     system::Listings,
 };
 
@@ -104,15 +104,14 @@ impl Rewriter {
             let empty = Template::fixed("", Info { command: Command::Empty, ..Info::default() });
             return Ok(Rewritten::One { statement: empty.fill(&lexed), cached: false, parsed });
         };
-        let spelt_out = lexed.has_escaped_name().then(|| rowgate_sql::deparse((*tree).clone())).transpose()?;
-        if lexed.has_reserved_name()
-            || spelt_out.as_deref().and_then(Lexed::new).is_some_and(|plain| plain.has_reserved_name())
-        {
+        if lexed.has_reserved_name() {
             return Err(Refusal::unsupported(&format!("a name that contains {RESERVED}")));
         }
         let template = command::rewrite(request, &self.listings, &lexed, *tree, decide)
             .map_err(|refusal| refusal.placed_in(text))?;
         let statement = template.fill(&lexed);
+        // Each part was checked by itself, and this checks how they were joined.
+        render::read_back(statement.sql.as_str())?;
         // A `PREPARE` holds a range of its text, which another spelling of the same tokens would not share.
         if text.len() <= LONGEST_CACHED && !matches!(template.info.command, Command::Prepare { .. }) {
             self.templates.insert(key.into(), Arc::new(template));

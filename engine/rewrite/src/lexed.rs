@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rowgate_sql::{Token, TokenKind, quote_literal};
+use rowgate_sql::{NodeEnum, Token, TokenKind, parse, quote_literal};
 
 /// Every name that the rewriter makes up has this in it, and so no name of the client's may.
 pub(crate) const RESERVED: &str = "_rowgate_";
@@ -62,8 +62,22 @@ impl<'a> Lexed<'a> {
     }
 
     pub fn has_reserved_name(&self) -> bool {
-        let names = self.tokens.iter().filter(|token| token.kind == TokenKind::Identifier);
-        names.map(|token| self.of(token)).any(|name| contains_word(name, RESERVED))
+        self.tokens.iter().enumerate().any(|(at, token)| match token.kind {
+            TokenKind::Identifier => contains_word(self.of(token), RESERVED),
+            TokenKind::EscapedIdentifier => self.unescaped(at).is_none_or(|name| contains_word(&name, RESERVED)),
+            _ => false,
+        })
+    }
+
+    /// The name that a `U&"..."` token stands for, as the parser reads it.
+    fn unescaped(&self, at: usize) -> Option<String> {
+        let has_clause = self.tokens.get(at + 1).is_some_and(|next| self.of(next).eq_ignore_ascii_case("uescape"));
+        let (first, last) = (&self.tokens[at], self.tokens.get(if has_clause { at + 2 } else { at })?);
+        let statement = parse(&format!("CLOSE {}", &self.text[first.start..last.end])).ok()?.pop()?.stmt?;
+        match statement.node? {
+            NodeEnum::ClosePortalStmt(close) => Some(close.portalname),
+            _ => None,
+        }
     }
 
     /// Any `EXISTS` counts, since a `NOT` may stand anywhere above it.
@@ -75,10 +89,6 @@ impl<'a> Lexed<'a> {
         let mut keywords =
             self.tokens.iter().filter(|token| token.kind == TokenKind::Keyword).map(|token| self.of(token));
         keywords.any(|word| any.iter().any(|own| word.eq_ignore_ascii_case(own)))
-    }
-
-    pub fn has_escaped_name(&self) -> bool {
-        self.tokens.iter().any(|token| token.kind == TokenKind::EscapedIdentifier)
     }
 
     pub fn names_a_moment(&self) -> bool {

@@ -135,12 +135,21 @@ fn words(text: &str, tokens: &[Token]) -> Vec<(Token, String)> {
     words
 }
 
+/// The SQLSTATEs, or their beginnings, whose messages quote only names in a statement or a session.
+const OF_STATEMENTS: [&str; 22] = [
+    "08", "25", "26", "34", "3B", "40", "53", "55", "57", "42622", "42701", "42702", "42703", "42712", "42803",
+    "42804", "42P03", "42P05", "42P08", "42P10", "42P19", "42P2",
+];
+
 fn arose_on_a_row(message: &Message) -> bool {
     let is_of_a_parameter = message.context.as_ref().is_some_and(|context| context.contains(" parameter $"));
-    let has_no_value = message.sqlstate == "22012";
-    ["22", "23", "P0", "2F", "38", "39"].iter().any(|class| message.sqlstate.starts_with(class))
-        && !is_of_a_parameter
-        && !has_no_value
+    let is_among = |codes: &[&str]| codes.iter().any(|code| message.sqlstate.starts_with(code));
+    let is_of_data = is_among(&["22", "23", "P0", "2F", "38", "39"]) && message.sqlstate != "22012";
+    // Input functions raise errors of other classes too, such as a syntax error in a `tsquery`.
+    let quotes =
+        [&message.detail, &message.hint].into_iter().flatten().chain([&message.message]).any(|text| text.contains('"'));
+    let is_of_statement = is_among(&OF_STATEMENTS) || message.message.starts_with("wrong number of parameters for ");
+    !is_of_a_parameter && (is_of_data || quotes && !is_of_statement)
 }
 
 fn withhold(message: &mut Message) {

@@ -1,6 +1,10 @@
 //! From the deparsed statement, with its markers, to the SQL that PostgreSQL gets.
 
-use std::{ops::Range, sync::Arc};
+use std::{
+    hash::{BuildHasher, RandomState},
+    ops::Range,
+    sync::{Arc, LazyLock},
+};
 
 use rowgate_sql::{Node, Token, TokenKind, ascii_token, build, deparse_expression, tokens};
 
@@ -20,6 +24,9 @@ pub(crate) const HOLE: char = '\0';
 
 const LONGEST: usize = 64 << 20;
 
+/// Begins every marker. The deparser prints some of the client's strings as bare words, so it must be unguessable.
+static MARKER: LazyLock<String> = LazyLock::new(|| format!("{RESERVED}{:016x}", RandomState::new().hash_one(0)));
+
 /// SQL of the rewriter's own, around expressions of the client's that have been through the walk.
 pub(crate) struct Fragment {
     pub sql: String,
@@ -28,17 +35,31 @@ pub(crate) struct Fragment {
 
 /// The marker of a table reference.
 pub(crate) fn relation_marker(instance: usize) -> String {
-    format!("{RESERVED}r{instance}")
+    format!("{}r{instance}", *MARKER)
 }
 
 /// The marker of the condition that a row of an instance has passed its filter.
 pub(crate) fn guard_marker(instance: usize) -> Node {
-    build::column(&[&format!("{RESERVED}g{instance}")])
+    build::column(&[&format!("{}g{instance}", *MARKER)])
 }
 
 /// The marker of a fragment. It is a call, so that it can stand in `FROM` too.
 pub(crate) fn fragment_marker(fragment: usize) -> Node {
-    build::call(&[&format!("{RESERVED}x{fragment}")], vec![])
+    build::call(&[&format!("{}x{fragment}", *MARKER)], vec![])
+}
+
+fn unreadable() -> Box<Refusal> {
+    Refusal::new("XX000", "the rewritten statement cannot be read back")
+}
+
+/// The tokens of SQL that the deparser or the rewriter wrote.
+pub(crate) fn read_back(sql: &str) -> Result<Vec<Token>> {
+    let tokens = tokens(sql).ok_or_else(unreadable)?;
+    // Neither writes these, so one would mean that a name had got out of its quotes.
+    if tokens.iter().any(|token| token.kind == TokenKind::Comment || &sql[token.start..token.end] == ";") {
+        return Err(Refusal::unsupported("a name with such characters in this place"));
+    }
+    Ok(tokens)
 }
 
 enum Piece {
@@ -184,7 +205,7 @@ impl<'a> Renderer<'a> {
                 renderer.pieces.extend(slot.map(Piece::Constant));
                 return Ok(slot.map(|_| token.end));
             }
-            let marker = text.strip_prefix(RESERVED).filter(|_| token.kind == TokenKind::Identifier);
+            let marker = text.strip_prefix(MARKER.as_str()).filter(|_| token.kind == TokenKind::Identifier);
             let Some((letter, Ok(index))) =
                 marker.and_then(|m| m.split_at_checked(1)).map(|(l, n)| (l, n.parse::<usize>()))
             else {
@@ -194,8 +215,10 @@ impl<'a> Renderer<'a> {
             let (table, fragment, end) = match (letter, instances.get(index), fragments.get(index)) {
                 ("r", Some(instance), _) => (instance.label.clone(), &instance.secured(), token.end),
                 ("g", Some(instance), _) => (None, &instance.guard(), token.end),
-                ("x", _, Some(fragment)) => (None, fragment, token.end + "()".len()),
-                _ => return Ok(None),
+                ("x", _, Some(fragment)) if sql[token.end..].starts_with("()") => {
+                    (None, fragment, token.end + "()".len())
+                }
+                _ => return Err(unreadable()),
             };
             renderer.pieces.push(Piece::Open(table));
             renderer.own(&fragment.sql, &fragment.args)?;
@@ -206,11 +229,7 @@ impl<'a> Renderer<'a> {
 
     /// Copies SQL token by token. Where `replace` has written something itself, it returns where to go on.
     fn scan(&mut self, sql: &str, mut replace: impl FnMut(&mut Self, &Token) -> Result<Option<usize>>) -> Result<()> {
-        let tokens = tokens(sql).ok_or_else(|| Refusal::new("XX000", "the rewritten statement cannot be read back"))?;
-        // Neither the deparser nor the rewriter writes these, so one would mean that a name had got out of its quotes.
-        if tokens.iter().any(|token| token.kind == TokenKind::Comment || &sql[token.start..token.end] == ";") {
-            return Err(Refusal::unsupported("a name with such characters in this place"));
-        }
+        let tokens = read_back(sql)?;
         let mut copied = 0;
         for token in &tokens {
             let text = &sql[token.start..token.end];

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use rowgate_policy::{
     SCAN_ALIAS, Table, VirtualSchema,
-    catalog::{Oid, Part, PartKind, Relation, oid},
+    catalog::{Catalog, Oid, Part, PartKind, Relation, Type, oid},
     reads_column,
 };
 use rowgate_sql::{Node, quote_identifier, quote_qualified};
 
 use crate::{
-    guard::types::{Reg, looks_up_names},
+    guard::types::{Reg, looks_up_names, runs_forbidden_check},
     render::{Fragment, HOLE},
-    walk::{BYTEWISE, holds_row},
+    walk::BYTEWISE,
 };
 
 /// The helper column that says whether a row passes its filter.
@@ -93,9 +93,11 @@ impl Definition {
             // A `name` lends `"C"` to a literal that it is compared with, which any other collation would meet.
             let collation =
                 Some(column.collation).filter(|own| value.is_none() && (type_oid != oid::NAME || *own == BYTEWISE));
-            if table.filter.is_some() && value.is_none() && holds_row(&schema.catalog, type_oid) {
-                // The planner then finds no statistics for it.
-                value = Some(format!("COALESCE({SCAN_ALIAS}.{})", quote_identifier(&column.name)));
+            // A literal beside such a value would take its type, and be put to the check.
+            if let Some(plain) = unchecked_type(schema, column.type_oid) {
+                let raw = value.unwrap_or_else(|| format!("{SCAN_ALIAS}.{}", quote_identifier(&column.name)));
+                (value, type_oid) =
+                    (Some(format!("{raw}::{}", quote_qualified(&plain.schema, &plain.name))), plain.oid);
             }
             DefinedColumn { name: column.name.clone(), type_oid, value, safe, collation, reg: None }
         };
@@ -104,7 +106,7 @@ impl Definition {
         let barrier = match relation.kind {
             _ if table.filter.is_none() => Barrier::None,
             'v' => Barrier::Opaque,
-            'f' => Barrier::Fence,
+            _ if has_foreign_rows(&schema.catalog, relation) => Barrier::Fence,
             _ if table.filter_has_subquery => Barrier::Subquery,
             _ => Barrier::AsNeeded,
         };
@@ -137,6 +139,24 @@ impl Definition {
     }
 }
 
+/// The type under a domain whose check the user may not run, or under an array of one.
+fn unchecked_type(schema: &VirtualSchema, ty: Oid) -> Option<&Type> {
+    if ty < oid::FIRST_USER || looks_up_names(schema, ty) || !runs_forbidden_check(schema, ty) {
+        return None;
+    }
+    let catalog = &schema.catalog;
+    let base = catalog.type_of(catalog.base_type(ty))?;
+    match base.category {
+        'A' => catalog.type_of(catalog.type_of(catalog.base_type(base.inner))?.array),
+        _ => Some(base),
+    }
+}
+
+/// Another server may be sent a condition or a sort while the filter stays here.
+fn has_foreign_rows(catalog: &Catalog, relation: &Relation) -> bool {
+    catalog.family(relation).iter().any(|member| member.kind == 'f')
+}
+
 /// A guess, which decides only between two safe plans.
 fn filter_reads_index(table: &Table) -> bool {
     let (relation, filter) = (&table.relation, table.filter.as_deref().unwrap_or_default());
@@ -166,6 +186,8 @@ pub(crate) struct Instance {
     pub nullable: bool,
     pub fenced: bool,
     pub guarded: bool,
+    /// Whether it is fenced so that not even its statistics get out.
+    pub blind: bool,
     /// Whether its filter has to be tied to the scan; see [`Definition::may_leave_scan`].
     pub anchored: bool,
     pub system_columns: Vec<&'static str>,
@@ -186,6 +208,7 @@ impl Instance {
             sealed: false,
             nullable: false,
             guarded: false,
+            blind: false,
             anchored: false,
             system_columns: Vec::new(),
             conditions: Vec::new(),
@@ -193,7 +216,7 @@ impl Instance {
     }
 
     fn is_fenced(&self) -> bool {
-        self.definition.barrier != Barrier::None && (self.fenced || self.guarded && self.sealed)
+        self.definition.barrier != Barrier::None && (self.fenced || self.blind || self.guarded && self.sealed)
     }
 
     fn has_helper(&self) -> bool {
@@ -248,7 +271,19 @@ impl Instance {
             self.add_conditions(&mut fragment);
         }
         fragment.sql = format!("({}{})", fragment.sql, if self.is_fenced() { " OFFSET 0" } else { "" });
+        if self.is_fenced() && self.blind {
+            fragment.sql = self.without_statistics(&fragment.sql);
+        }
         fragment
+    }
+
+    /// The planner follows only bare columns into a subquery.
+    fn without_statistics(&self, fence: &str) -> String {
+        let own = self.definition.columns.iter().map(|column| column.name.as_str());
+        let names = own.chain(self.system_columns.iter().copied().filter(|_| !self.sealed));
+        let column = |(at, name)| (format!("c{at}"), format!("COALESCE(c{at}) AS {}", quote_identifier(name)));
+        let (inner, outer): (Vec<_>, Vec<_>) = names.enumerate().map(column).unzip();
+        format!("(SELECT {} FROM {fence} {SCAN_ALIAS}({}) OFFSET 0)", outer.join(", "), inner.join(", "))
     }
 
     /// The filter, in a form that PostgreSQL runs nowhere but in the scan, unless a fence sees to that.

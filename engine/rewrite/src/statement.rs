@@ -28,6 +28,8 @@ pub struct Info {
     pub trace: Trace,
     /// Whether a constant such as `'now'` is fixed when it is parsed, so that it must not share a prepared statement.
     pub reads_clock_when_parsed: bool,
+    /// Whether a `COMMIT` or a `ROLLBACK` begins another transaction.
+    pub chains: bool,
     /// Whether it depends on who the user is, beyond the virtual schema.
     pub(crate) personal: bool,
     /// Whether a policy's expression in it could fail with a raw value in the message.

@@ -76,6 +76,13 @@ pub mod housekeeping {
         UpstreamSql::new(format!("SELECT {}", calls.join(", ")))
     }
 
+    /// The settings under which [`apply`] could be cut short, or made to wait.
+    pub const HINDRANCES: [&str; 2] = ["statement_timeout", "default_transaction_deferrable"];
+
+    pub fn reset_hindrances() -> UpstreamSql {
+        UpstreamSql::new(HINDRANCES.map(|name| format!("RESET {name}")).join("; "))
+    }
+
     /// Sets one value inside a transaction without fixing its snapshot.
     pub fn set(name: &'static str, value: &str) -> UpstreamSql {
         // `SET` takes each quoted value as one name of a path, so the path is written as the list that it is.

@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use rowgate_rewrite::{UpstreamSql, housekeeping, prepared_name};
+use rowgate_rewrite::{
+    UpstreamSql,
+    housekeeping::{self, HINDRANCES},
+    prepared_name,
+};
 
 use super::{
     IDLE, Session,
@@ -34,6 +38,14 @@ impl Session {
         self.backend()
     }
 
+    /// Sends a simple query. PostgreSQL runs it in the unnamed portal, and can crash on an Execute of what a failed one
+    /// leaves there.
+    pub(super) fn send_query(&mut self, sql: &UpstreamSql, expectation: Expectation) -> Flow {
+        self.close_portal(b"");
+        self.expected.push_back(expectation);
+        self.backend().map(|backend| backend.query(sql))
+    }
+
     pub(super) fn try_attach(&mut self) -> bool {
         self.pool.try_lend(&self.username, self.settings.current.id).map(|lease| self.take(lease)).is_some()
     }
@@ -59,7 +71,15 @@ impl Session {
         if backend.settings.id != wanted.id {
             let had = std::mem::replace(&mut backend.settings, wanted.clone());
             let gone = had.values.keys().filter(|name| !wanted.values.contains_key(*name)).map(|name| (*name, None));
-            let new = wanted.values.iter().filter(|(name, value)| had.values.get(*name) != Some(value));
+            // Under another user's time limit even this can fail, so it goes twice.
+            let is_hindered = HINDRANCES.iter().any(|name| had.values.contains_key(name));
+            for _ in 0..if is_hindered { 2 } else { 0 } {
+                backend.query(&housekeeping::reset_hindrances());
+                self.expected.push_back(Expectation::new(Answer::Ready, Audience::Nobody));
+            }
+            let is_new =
+                |(name, value): &(&&str, &String)| HINDRANCES.contains(name) || had.values.get(*name) != Some(value);
+            let new = wanted.values.iter().filter(is_new);
             backend.query(&housekeeping::apply(gone.chain(new.map(|(name, value)| (*name, Some(value.as_str()))))));
             self.expected.push_back(Expectation::new(Answer::Ready, Audience::Vital));
         }
@@ -81,8 +101,7 @@ impl Session {
             self.send(own(Answer::Ran))?.execute(OWN.as_bytes(), 0);
             self.send(own(Answer::Closed))?.close(b'P', OWN.as_bytes());
         } else {
-            self.backend()?.query(sql);
-            self.expected.push_back(Expectation::own_query());
+            self.send_query(sql, Expectation::own_query())?;
         }
         self.settle().await?;
         Ok(self.kept.take())
@@ -99,8 +118,9 @@ impl Session {
         if self.backend()?.prepared.get(&key).is_some() {
             return Ok(Err(expectation));
         }
-        let mut stale = vec![key];
         let backend = self.backend()?;
+        let mut stale = std::mem::take(&mut backend.unclosed);
+        stale.retain(|old| !backend.prepared.contains(old));
         while backend.prepared.len() >= PREPARED_COUNT || backend.prepared_bytes > PREPARED_BYTES {
             let Some((oldest, bytes)) = backend.prepared.pop_lru() else { break };
             backend.prepared_bytes -= bytes;
@@ -108,9 +128,11 @@ impl Session {
         }
         backend.prepared.put(key, sql.as_str().len());
         backend.prepared_bytes += sql.as_str().len();
-        // A Close that was passed over after an error may have left the name taken, so it is always freed first.
-        for key in stale {
-            self.send(Expectation::new(Answer::Closed, Audience::Proxy))?.close(b'S', prepared_name(key).as_bytes());
+        for evicted in stale.into_iter().map(Some).chain([None]) {
+            // The name itself may still be taken too, by a statement that was given up.
+            let undo = evicted.map(|_| Box::new(Undo { evicted, ..Undo::default() }));
+            let closed = Expectation { undo, ..Expectation::new(Answer::Closed, Audience::Proxy) };
+            self.send(closed)?.close(b'S', prepared_name(evicted.unwrap_or(key)).as_bytes());
         }
         expectation.undo.get_or_insert_with(Box::<Undo>::default).upstream = Some(key);
         self.send(expectation)?.parse(&prepared_name(key), sql, &plan.statement.info.parameter_types);
@@ -130,8 +152,7 @@ impl Session {
         let answer = if is_simple { Answer::Ready } else { Answer::Parsed };
         let expectation = Expectation { attempt, ..Expectation::new(answer, Audience::Refused(refusal)) };
         if is_simple {
-            self.expected.push_back(expectation);
-            self.backend()?.query(&housekeeping::fail());
+            self.send_query(&housekeeping::fail(), expectation)?;
         } else {
             let backend = self.send(expectation)?;
             backend.unnamed = None;
@@ -163,6 +184,13 @@ impl Session {
         }
         write::message(&mut self.client.output, b'Z', &[&[self.status]]);
         Ok(())
+    }
+
+    /// Forgets a portal, and records what it has shown. Returns whether there was one.
+    pub(super) fn close_portal(&mut self, name: &[u8]) -> bool {
+        let Some(portal) = self.portals.remove(name) else { return false };
+        portal.attempt.into_iter().for_each(|attempt| self.record_unfinished(attempt));
+        true
     }
 
     /// Forgets the portals that ended with their transaction.

@@ -31,6 +31,7 @@ impl Plan {
         use Command as C;
         let info = &self.statement.info;
         !info.changes.is_empty()
+            || info.chains
             || !matches!(info.command, C::Query | C::Empty | C::Begin | C::End | C::Savepoint | C::Fetch { .. })
     }
 }
@@ -73,7 +74,8 @@ impl Session {
     /// The settings that a prepared statement's constants are read under.
     fn settings_id(&self) -> u128 {
         // What a transaction has changed is not known until it ends, so nothing prepared in it is shared.
-        if self.settings.changed.is_empty() {
+        let is_applied = self.lease.as_ref().is_none_or(|lease| lease.backend.settings.id == self.settings.current.id);
+        if self.settings.changed.is_empty() && is_applied {
             self.settings.current.id
         } else {
             u128::from(u64::from_le_bytes(self.cancel.0)) << 64 | u128::from(self.turn)
@@ -126,6 +128,13 @@ impl Session {
 
     /// Checks what PostgreSQL cannot, because only the proxy knows of it.
     pub(super) async fn before(&mut self, plan: &Arc<Plan>, attempt: &mut Attempt) -> Flow<Result<(), Error>> {
+        // What follows cannot be taken back, so it waits to know that nothing before it has failed.
+        if plan.has_sequel() {
+            self.settle().await?;
+            if self.is_skipping {
+                return Ok(Ok(()));
+            }
+        }
         let encoding = self.settings.encoding;
         for own in [Some(plan), attempt.source.as_ref()].into_iter().flatten() {
             self.settings.note_changes(&own.statement.info.changes);
@@ -213,9 +222,7 @@ impl Session {
         if self.is_still_allowed(name, decisions)? {
             return Ok(Ok(()));
         }
-        if let Some(attempt) = self.portals.remove(name).and_then(|portal| portal.attempt) {
-            self.record_unfinished(attempt);
-        }
+        self.close_portal(name);
         self.send(Expectation::new(Answer::Closed, Audience::Proxy))?.close(b'P', name);
         Ok(Err(missing().hint("It was closed, because what you may see has changed.")))
     }
@@ -227,23 +234,29 @@ impl Session {
             Command::Reset => self.restore_initial(&info.changes).await?,
             Command::Declare { name, hold } => {
                 let cursor = Portal { plan: plan.clone(), executes: None, is_held: *hold, turn: 0, attempt: None };
+                self.close_portal(&encoding.encode(name));
                 self.portals.insert(encoding.encode(name).into(), cursor);
             }
-            Command::Close { name: Some(name) } => drop(self.portals.remove(&*encoding.encode(name))),
-            Command::Close { name: None } => self.portals.clear(),
+            Command::End => self.close_portals(),
+            Command::Close { name: Some(name) } => drop(self.close_portal(&encoding.encode(name))),
+            Command::Close { name: None } => self.close_all_portals(),
             Command::Deallocate { name: Some(name) } => self.forget_statement(&encoding.encode(name)),
             Command::Deallocate { name: None } => self.forget_named_statements(),
             Command::DiscardAll => {
                 self.forget_named_statements();
-                self.portals.clear();
-                self.discard_settings();
+                self.close_all_portals();
+                self.discard_settings()?;
                 // The end of the exchange then finds no cursor, and brings the backend's settings in line.
-                self.settings.changed.clear();
                 self.is_pinned = true;
             }
             _ => {}
         }
         Ok(())
+    }
+
+    fn close_all_portals(&mut self) {
+        self.close_portals();
+        self.portals.clear();
     }
 
     fn forget_named_statements(&mut self) {

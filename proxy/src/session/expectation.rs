@@ -27,15 +27,18 @@ pub(super) enum Audience {
     Proxy,
     /// The same, and an error ends the session, since what follows must not run without this.
     Vital,
+    /// Not even an error matters.
+    Nobody,
     /// It is meant to fail, and the client gets this error in its place.
     Refused(Error),
 }
 
-/// What to take back if a Parse does not succeed.
+/// What to take back if a Parse or a Close does not succeed.
 #[derive(Default)]
 pub(super) struct Undo {
     pub upstream: Option<u128>,
     pub client: Option<Box<[u8]>>,
+    pub evicted: Option<u128>,
 }
 
 pub(super) struct Expectation {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rowgate_rewrite::{Command, UpstreamSql, prepared_name};
 
 use super::{
-    Session,
+    FAILED, Session,
     commands::no_statement,
     expectation::{Answer, Audience, Expectation},
     plan::{Plan, Portal, Prepared},
@@ -251,26 +251,29 @@ impl Session {
             ..Expectation::about(Answer::Ran, Audience::Client, &plan)
         };
         self.send(expectation)?.execute(name, rows);
-        if is_first && plan.has_sequel() {
+        // A failed transaction may end here, and what comes next depends on that.
+        if self.status == FAILED || is_first && plan.has_sequel() {
             self.settle().await?;
-            if !self.is_skipping {
+            if !self.is_skipping && is_first && plan.has_sequel() {
                 Box::pin(self.after(&plan)).await?;
             }
         }
         Ok(())
     }
 
-    pub(super) fn close(&mut self, body: &[u8]) -> Flow {
+    pub(super) async fn close(&mut self, body: &[u8]) -> Flow {
         let mut fields = Fields(body);
         let (what, name) = (fields.u8()?, name(&mut fields)?);
         fields.end()?;
+        // It must have no effect if something before it fails.
+        if self.expected.iter().any(|earlier| !matches!(earlier.answer, Answer::Closed | Answer::Local(_))) {
+            self.settle().await?;
+        }
         match what {
+            b'S' | b'P' if self.is_skipping => return Ok(()),
             b'S' => self.forget_statement(name),
             b'P' => {
-                if let Some(portal) = self.portals.remove(name) {
-                    if let Some(attempt) = portal.attempt {
-                        self.record_unfinished(attempt);
-                    }
+                if self.close_portal(name) {
                     self.send(Expectation::new(Answer::Closed, Audience::Client))?.close(b'P', name);
                     return Ok(());
                 }

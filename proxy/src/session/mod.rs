@@ -38,6 +38,7 @@ use crate::{
 
 /// The transaction status, as ReadyForQuery has it.
 const IDLE: u8 = b'I';
+const IN_TRANSACTION: u8 = b'T';
 const FAILED: u8 = b'E';
 
 /// What a login has established.
@@ -141,7 +142,7 @@ impl Session {
                     b'B' => self.bind(&body).await?,
                     b'D' => self.describe(&body).await?,
                     b'E' => self.execute(&body).await?,
-                    b'C' => self.close(&body)?,
+                    b'C' => Box::pin(self.close(&body)).await?,
                     b'H' => self.settle().await?,
                     b'Q' => self.query(&body).await?,
                     b'F' => Box::pin(self.function_call()).await?,

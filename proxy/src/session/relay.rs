@@ -3,10 +3,12 @@
 use std::{future::poll_fn, task::Poll, time::Duration};
 
 use bytes::Buf;
+use rowgate_rewrite::Command;
 
 use super::{
-    IDLE, Session,
+    IDLE, IN_TRANSACTION, Session,
     expectation::{Answer, Audience, Expectation, Undo},
+    records::Attempt,
 };
 use crate::{
     error::{End, Flow, error, upstream_unavailable},
@@ -27,6 +29,9 @@ const GATHER: Duration = Duration::from_millis(1);
 impl Session {
     /// Waits for the answer to everything that has been sent.
     pub(super) async fn settle(&mut self) -> Flow {
+        if self.lease.as_ref().is_some_and(|lease| lease.backend.is_skipping) {
+            self.pass_over()?.into_iter().try_for_each(|expectation| self.undo(expectation))?;
+        }
         match self.expected.iter().rfind(|last| !matches!(last.answer, Answer::Local(_))) {
             Some(last) if !matches!(last.answer, Answer::Ready | Answer::Synced) => self.backend()?.flush(),
             None if self.expected.is_empty() => return Ok(()),
@@ -107,9 +112,9 @@ impl Session {
         };
         let input = &mut lease.backend.connection.input;
         let (mut end, mut rows) = (*rest_of_row, 0);
-        while let Some(&[kind @ (b'D' | b'd'), a, b, c, d]) = input.get(end..).and_then(<[u8]>::first_chunk) {
+        while let Some(&[b'D' | b'd', a, b, c, d]) = input.get(end..).and_then(<[u8]>::first_chunk) {
             end += 1 + u32::from_be_bytes([a, b, c, d]) as usize;
-            rows += u64::from(kind == b'D');
+            rows += 1;
         }
         let available = end.min(input.len());
         self.client.output.extend_from_slice(&input[..available]);
@@ -167,11 +172,16 @@ impl Session {
             attempt.rows = String::from_utf8_lossy(count).trim_end_matches('\0').parse().unwrap_or_default();
         }
         let Some(done) = self.expected.pop_front_if(|_| is_last) else { return Ok(()) };
+        // Within a pipeline no ReadyForQuery says so.
+        if let Some(info) = done.plan.as_ref().map(|plan| &plan.statement.info).filter(|_| kind == b'C') {
+            match info.command {
+                Command::End if !info.chains => self.status = IDLE,
+                Command::Begin | Command::End | Command::Savepoint => self.status = IN_TRANSACTION,
+                _ => {}
+            }
+        }
         match (kind, done.attempt, done.name) {
-            (b's', Some(attempt), name) => match name.and_then(|name| self.portals.get_mut(&name)) {
-                Some(portal) => portal.attempt = Some(attempt),
-                None => self.record_success(attempt),
-            },
+            (b's', Some(attempt), name) => self.suspend(name, attempt),
             (b'T', _, Some(name)) => {
                 let described = (Fields(body).columns()?, done.plan.map_or(0, |plan| plan.id));
                 if let Some(prepared) = self.statements.get_mut(&name) {
@@ -184,16 +194,19 @@ impl Session {
         Ok(())
     }
 
+    /// Keeps the record of a run for the next Execute of its portal.
+    fn suspend(&mut self, name: Option<Box<[u8]>>, attempt: Box<Attempt>) {
+        match name.and_then(|name| self.portals.get_mut(&name)).filter(|portal| portal.attempt.is_none()) {
+            Some(portal) => portal.attempt = Some(attempt),
+            None => self.record_success(attempt),
+        }
+    }
+
     /// After an error PostgreSQL passes over all that was sent up to the next Sync.
     fn fail(&mut self, body: &[u8]) -> Flow {
         let Some(mut failed) = self.expected.pop_front() else { return Ok(()) };
         let ends_by_itself = matches!(failed.answer, Answer::Ready | Answer::Synced);
-        let mut skipped = Vec::new();
-        if !ends_by_itself {
-            let count = self.expected.iter().position(|next| next.answer == Answer::Synced);
-            self.is_skipping = count.is_none();
-            skipped.extend(self.expected.drain(..count.unwrap_or(self.expected.len())));
-        }
+        let mut skipped = if ends_by_itself { Vec::new() } else { self.pass_over()? };
         // The record of a statement that fails before it runs is the one that its run would have had.
         let is_same =
             |other: &Expectation| other.plan.as_ref().map(|plan| plan.id) == failed.plan.as_ref().map(|plan| plan.id);
@@ -208,22 +221,39 @@ impl Session {
             self.lease = None;
             return Err(End::Fatal(self.vital_error(body)));
         }
-        self.report_error(&failed, attempt, body)?;
+        if !matches!(failed.audience, Audience::Nobody) {
+            self.report_error(&failed, attempt, body)?;
+        }
         if ends_by_itself {
             self.expected.push_front(Expectation::new(failed.answer, Audience::Proxy));
         }
         skipped.into_iter().chain([failed]).try_for_each(|expectation| self.undo(expectation))
     }
 
+    /// Takes out all that a backend which has failed will not answer.
+    fn pass_over(&mut self) -> Flow<Vec<Expectation>> {
+        let count = self.expected.iter().position(|next| next.answer == Answer::Synced);
+        self.is_skipping = count.is_none();
+        self.backend()?.is_skipping = count.is_none();
+        Ok(self.expected.drain(..count.unwrap_or(self.expected.len())).collect())
+    }
+
     fn undo(&mut self, expectation: Expectation) -> Flow {
         // PostgreSQL may still have an older portal of this name, of which the session now knows nothing.
         if let Some(name) = expectation.name.as_ref().filter(|_| expectation.answer == Answer::Bound) {
-            self.portals.remove(name);
+            self.close_portal(name);
+        }
+        // It was to fetch more rows of a portal that has shown some.
+        if let Some(attempt) = expectation.attempt.filter(|attempt| attempt.rows > 0) {
+            self.suspend(expectation.name, attempt);
         }
         if expectation.answer == Answer::Parsed {
             self.backend()?.unnamed = None;
         }
-        let Undo { upstream, client } = *expectation.undo.unwrap_or_default();
+        let Undo { upstream, client, evicted } = *expectation.undo.unwrap_or_default();
+        if let Some(lease) = &mut self.lease {
+            lease.backend.unclosed.extend(evicted);
+        }
         if let (Some(lease), Some(key)) = (&mut self.lease, upstream) {
             lease.backend.forget(key);
         }

@@ -108,7 +108,8 @@ impl Session {
                     // The upstream's own table has changed under a statement that other sessions share.
                     let backend = self.backend()?;
                     let stale: Vec<u128> = backend.prepared.iter().map(|(key, _)| *key).collect();
-                    stale.into_iter().for_each(|key| backend.forget(key));
+                    stale.iter().for_each(|key| backend.forget(*key));
+                    backend.unclosed.extend(stale);
                 }
                 let attempt = attempt.or_else(|| failed.plan.as_ref().map(|plan| self.attempt_of(plan)));
                 let status = if is_denied { Status::Denied } else { Status::Error };

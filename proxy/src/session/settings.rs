@@ -173,8 +173,14 @@ impl Session {
         Ok(())
     }
 
-    pub(super) fn discard_settings(&mut self) {
+    pub(super) fn discard_settings(&mut self) -> Flow {
         self.adopt(self.settings.initial.values.clone());
+        self.settings.is_path_stale = false;
+        // What was changed and not yet read back gets a value that nobody wants, so that it is set again.
+        let unknown = std::mem::take(&mut self.settings.changed).into_iter().map(|name| (name, "\0".to_owned()));
+        let backend = self.backend()?;
+        backend.settings = Settings::new(backend.settings.values.clone().into_iter().chain(unknown).collect());
+        Ok(())
     }
 
     /// Between transactions: learns what the settings have become, and whether a cursor is still held.

@@ -43,6 +43,11 @@ impl Session {
 
     pub(super) async fn finish_query(&mut self) -> Flow {
         self.settle().await?;
+        // A query of the proxy's own has failed among extended messages, and the client owes no Sync for that.
+        if self.lease.as_ref().is_some_and(|lease| lease.backend.is_skipping) {
+            self.send(Expectation::new(Answer::Synced, Audience::Proxy))?.sync();
+            self.settle().await?;
+        }
         self.is_skipping = false;
         self.ready().await
     }
@@ -56,12 +61,9 @@ impl Session {
                 Err(refusal) => return self.refuse(refusal, Some(attempt), true),
             }
         }
-        self.backend()?.query(&sql);
         attempt.has_run = true;
-        self.expected.push_back(Expectation {
-            attempt: Some(attempt),
-            ..Expectation::about(Answer::Ready, Audience::Client, &plan)
-        });
+        let answered = Expectation::about(Answer::Ready, Audience::Client, &plan);
+        self.send_query(&sql, Expectation { attempt: Some(attempt), ..answered })?;
         if plan.has_sequel() {
             self.settle().await?;
             if !self.has_failed {

@@ -126,6 +126,8 @@ async fn open(config: &PoolConfig, with_tls: bool) -> anyhow::Result<Backend> {
         prepared: LruCache::unbounded(),
         prepared_bytes: 0,
         unnamed: None,
+        unclosed: Vec::new(),
+        is_skipping: false,
     };
     let names = || CHANGEABLE.iter().map(|setting| setting.upstream);
     backend.query(&housekeeping::read_back(names()));

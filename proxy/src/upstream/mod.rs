@@ -61,6 +61,10 @@ pub(crate) struct Backend {
     pub prepared: LruCache<u128, usize>,
     pub prepared_bytes: usize,
     pub unnamed: Option<u64>,
+    /// Statements that are no longer in `prepared`, and that PostgreSQL may still have.
+    pub unclosed: Vec<u128>,
+    /// Whether it passes over every message up to the next Sync.
+    pub is_skipping: bool,
 }
 
 impl Backend {

@@ -74,6 +74,9 @@ pub struct Type {
     /// Whether a cast to it runs a function that is not built in, in a domain's check or a range's canonical form.
     #[serde(skip_serializing_if = "is_default")]
     pub runs_code: bool,
+    /// The functions and relations, sequences too, that a domain's default and checks name.
+    #[serde(skip_serializing_if = "is_default")]
+    pub needs: Vec<Oid>,
     /// Whether `GROUP BY` works on it.
     #[serde(skip_serializing_if = "is_default")]
     pub groupable: bool,

@@ -92,6 +92,11 @@ impl Planner<'_> {
         match own {
             _ if is_moment(own) => Ok(self.print_moment(value)),
             _ if varies && self.in_filter => Err(depends_on_settings(&format!("{} as text", self.show(&value.ty)))),
+            // Under another `bytea_output` the same characters of it would show more bytes.
+            oid::BYTEA => {
+                let hex = "pg_catalog.textcat(E'\\\\x', pg_catalog.encode(\0, 'hex'))";
+                Ok(Typed::sql(hex, [value], Ty::Of(oid::TEXT)))
+            }
             _ => Ok(value),
         }
     }

@@ -67,7 +67,10 @@ impl Walker<'_> {
         let name_or_all = |name: &str| (!name.is_empty()).then(|| name.to_owned());
         let (command, send) = match tree.node.as_mut().ok_or_else(|| Refusal::unsupported("an empty statement"))? {
             N::SelectStmt(_) => (Command::Query, self.query(tree)?),
-            N::TransactionStmt(transaction) => (transaction_control(transaction)?, Send::Tree),
+            N::TransactionStmt(transaction) => {
+                self.info.chains = transaction.chain;
+                (transaction_control(transaction)?, Send::Tree)
+            }
             N::VariableSetStmt(set) => return self.set(set),
             N::VariableShowStmt(show) => return self.show(show),
             N::ExplainStmt(explain) => return self.explain(explain),

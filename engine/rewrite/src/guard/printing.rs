@@ -47,7 +47,7 @@ pub(crate) fn check_explain(list: &[Node]) -> Result<()> {
 
 pub(crate) fn check_copy(list: &[Node]) -> Result<()> {
     check_options("COPY", list, |name, value| match (name, value) {
-        ("format", Some(NodeEnum::String(word))) => is_word(&word.sval),
+        ("format", Some(NodeEnum::String(word))) => matches!(&*word.sval, "text" | "csv" | "binary"),
         ("delimiter" | "null" | "quote" | "escape" | "encoding", Some(NodeEnum::String(_))) => true,
         ("force_quote", Some(NodeEnum::List(_) | NodeEnum::AStar(_))) => true,
         ("header" | "freeze", _) => is_switch(value),

@@ -6,6 +6,7 @@ use rowgate_policy::{
     glob,
 };
 
+use super::operators::is_trusted;
 use crate::SearchPath;
 
 /// The types whose values are identifiers that print as the names of objects.
@@ -58,6 +59,33 @@ pub(crate) fn looks_up_names(schema: &VirtualSchema, oid: Oid) -> bool {
     let parts = own.flat_map(|part| part.fields.iter().copied().chain([part.oid, part.inner]));
     let mut parts = parts.flat_map(|part| [part, catalog.type_of(part).map_or(0, |found| found.inner)]);
     parts.any(|part| Reg::of(part).is_some() || part == ACL_ITEM)
+}
+
+/// What a type is made of at any depth, built-in types too. A cast to it casts to each of these.
+pub(crate) fn parts(schema: &VirtualSchema, oid: Oid) -> Vec<Oid> {
+    let catalog = &schema.catalog;
+    let (mut found, mut at) = (vec![oid], 0);
+    while let Some(outer) = found.get(at).copied() {
+        if let Some(outer) = catalog.type_of(outer) {
+            let columns = catalog.relation(outer.relation).into_iter().flat_map(|table| &table.columns);
+            for part in columns.map(|column| column.type_oid).chain(outer.fields.iter().copied()).chain([outer.inner]) {
+                found.extend((part != 0 && !found.contains(&part)).then_some(part));
+            }
+        }
+        at += 1;
+    }
+    found.split_off(1)
+}
+
+/// Whether making a value of a type runs a domain's check that calls a function which is not allowed.
+pub(crate) fn runs_forbidden_check(schema: &VirtualSchema, oid: Oid) -> bool {
+    let catalog = &schema.catalog;
+    let is_forbidden = |domain: &Type| {
+        let mut called = domain.needs.iter().filter_map(|needed| catalog.function(*needed)).peekable();
+        called.peek().is_none() || called.any(|function| !is_trusted(schema, function.oid))
+    };
+    let mut all = parts(schema, oid).into_iter().chain([oid]).filter_map(|part| catalog.type_of(part));
+    all.any(|part| part.runs_code && is_forbidden(part))
 }
 
 /// The type that a name stands for, among those that `accept` takes.
@@ -132,5 +160,8 @@ pub(crate) fn is_usable(schema: &VirtualSchema, found: &Type, decider: &mut dyn 
         }),
         None => true,
     });
-    whole && !looks_up_names(schema, found.oid) && is_listed(schema, found, decider)
+    whole
+        && !looks_up_names(schema, found.oid)
+        && !runs_forbidden_check(schema, found.oid)
+        && is_listed(schema, found, decider)
 }

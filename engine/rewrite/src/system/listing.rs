@@ -14,7 +14,7 @@ use rowgate_policy::{
 use rowgate_sql::{quote_identifier, quote_literal, quote_qualified};
 use serde_json::{Value, json};
 
-use crate::guard::{functions::is_allowed, types};
+use crate::guard::{functions::is_allowed, operators::is_trusted, types};
 
 const CACHE_BYTES: u64 = 32 << 20;
 
@@ -73,7 +73,7 @@ struct Builder<'a> {
     maps: BTreeMap<&'static str, serde_json::Map<String, Value>>,
 }
 
-const ID_SETS: [&str; 17] = [
+const ID_SETS: [&str; 18] = [
     "tables",
     "indexes",
     "composites",
@@ -86,6 +86,7 @@ const ID_SETS: [&str; 17] = [
     "extensions",
     "whole",
     "plain_views",
+    "plain_types",
     "in_hierarchy",
     "flattened",
     "indexed",
@@ -113,9 +114,12 @@ impl Listing {
             .filter(|found| found.oid >= oid::FIRST_USER && types::is_listed(schema, found, decider))
         {
             builder.add("types", found.oid);
+            let is_known = |needed: &Oid| is_trusted(schema, *needed) || builder.tables.contains_key(needed);
+            let is_plain = found.needs.iter().all(is_known);
+            builder.extend("plain_types", is_plain.then_some(found.oid));
             builder.extend(
                 if found.kind == 'd' { "constraints" } else { "functions" },
-                found.parts.iter().copied().filter(|_| found.kind != 'r'),
+                found.parts.iter().copied().filter(|_| found.kind != 'r' && is_plain),
             );
             builder.extend("composites", (!found.fields.is_empty()).then_some(found.relation));
             builder.extend("extensions", (found.extension != 0).then_some(found.extension));
@@ -188,7 +192,11 @@ impl Builder<'_> {
         }
         let is_whole = table.filter.is_none() && table.shows_all_columns() && !table.shows_more;
         self.extend("whole", is_whole.then_some(id));
-        if relation.is_view() && is_whole && !relation.reads_anything {
+        let is_open = |named: &Oid| match schema.catalog.relation(*named) {
+            Some(_) => self.tables.get(named).is_some_and(|table| table.shows_all_columns()),
+            None => self.has("composites", *named),
+        };
+        if relation.is_view() && is_whole && !relation.reads_anything && relation.names.iter().all(is_open) {
             self.add("plain_views", id);
             self.add("rules", relation.rule);
         } else if relation.is_view() {

@@ -69,12 +69,12 @@ impl Walker<'_> {
         }
         // A mark keeps each replaced name from being replaced again.
         let replaced = aliases.fold(sql, |sql, (upstream, alias)| {
-            let escaped: String = rowgate_sql::quote_identifier(upstream)
-                .chars()
-                .flat_map(|c| [(c.is_ascii_punctuation()).then_some('\\'), Some(c)])
-                .flatten()
-                .collect();
-            let pattern = quote_literal(&format!("(?<![[:alnum:]_\".\\001]){escaped}\\."));
+            // Under `quote_all_identifiers` even a plain name has quotes.
+            let spellings = [rowgate_sql::quote_identifier(upstream), format!("\"{}\"", upstream.replace('"', "\"\""))];
+            let [plain, quoted] = spellings.map(|name| -> String {
+                name.chars().flat_map(|c| [(c.is_ascii_punctuation()).then_some('\\'), Some(c)]).flatten().collect()
+            });
+            let pattern = quote_literal(&format!("(?<![[:alnum:]_\".\\001])(?:{plain}|{quoted})\\."));
             let replacement =
                 quote_literal(&format!("\u{1}{}\u{1}.", rowgate_sql::quote_identifier(alias).replace('\\', "\\\\")));
             format!("pg_catalog.regexp_replace({sql}, {pattern}, {replacement}, 'g')")

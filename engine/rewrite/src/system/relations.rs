@@ -111,7 +111,11 @@ const REVIEWED: &[Review] = &[
     ),
     ("pg_partitioned_table", "#partrelid = ANY ({partitioned})", &[("partexprs", "#.")]),
     ("pg_rewrite", "#oid = ANY ({rules})", &[]),
-    ("pg_type", "(#oid < 16384 OR #oid = ANY ({types}))", &[("typdefaultbin", "#.")]),
+    (
+        "pg_type",
+        "(#oid < 16384 OR #oid = ANY ({types}))",
+        &[("typdefault typdefaultbin", "CASE WHEN #oid < 16384 OR #oid = ANY ({plain_types}) THEN #. END")],
+    ),
     ("pg_enum", "#enumtypid = ANY ({types})", &[]),
     ("pg_range", "(#rngtypid < 16384 OR #rngtypid = ANY ({types}))", &[]),
     // The body of an allowed function may name anything.

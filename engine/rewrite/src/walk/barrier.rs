@@ -34,8 +34,8 @@ impl Walker<'_> {
 
     fn conjunct(&mut self, condition: &mut Node, clause: Clause) -> Result<()> {
         let (mark, sublinks) = (self.reads.len(), self.sublinks);
-        let mut facts = match &condition.node {
-            Some(NodeEnum::SubLink(_)) => self.subquery_test(condition, clause == Clause::Where)?,
+        let mut facts = match &mut condition.node {
+            Some(NodeEnum::SubLink(link)) => self.sublink(link, clause == Clause::Where)?,
             _ => self.expression(condition, super::Place::Value)?,
         };
         if self.in_system_view {
@@ -82,6 +82,7 @@ impl Walker<'_> {
         // Inside a CASE, PostgreSQL could no longer hash a join or turn a subquery into one.
         let could_join = is_subquery_test(condition) || spans_entries && has_equality(condition);
         let can_guard = !could_join && !matches!(clause, Clause::Having | Clause::FullJoin);
+        self.hide_statistics(condition, facts, could_join);
         let mut guards = Vec::new();
         for &source in &facts.sources {
             let (here, outside) = self.blocks.split_last().unzip();
@@ -129,7 +130,7 @@ impl Walker<'_> {
     }
 }
 
-fn is_subquery_test(condition: &Node) -> bool {
+pub(super) fn is_subquery_test(condition: &Node) -> bool {
     match &condition.node {
         Some(NodeEnum::SubLink(link)) => matches!(link.sub_link_type(), ast::SubLinkType::ExistsSublink | ast::SubLinkType::AnySublink),
         Some(NodeEnum::BoolExpr(not)) if not.boolop() == ast::BoolExprType::NotExpr => not.args.iter().any(|inner| {
@@ -139,7 +140,7 @@ fn is_subquery_test(condition: &Node) -> bool {
     }
 }
 
-fn has_equality(condition: &Node) -> bool {
+pub(super) fn has_equality(condition: &Node) -> bool {
     match &condition.node {
         Some(NodeEnum::AExpr(operation)) => {
             let is_subquery =

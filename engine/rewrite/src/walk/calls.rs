@@ -6,12 +6,11 @@ use rowgate_sql::{Node, NodeEnum, ast, build};
 use super::{
     Facts, Place, Walker,
     comparisons::{STRINGS, is_integer},
-    statistics::is_matching_function,
 };
 use crate::{
     Refusal,
     guard::{
-        functions::{Kind, resolve, returns_set},
+        functions::{Kind, resolve},
         types::Reg,
     },
     lexed::RESERVED,
@@ -96,14 +95,9 @@ impl Walker<'_> {
         let mark = self.reads.len();
         let given = args.iter_mut().map(|arg| self.expression(arg, Place::Value)).collect::<Result<Vec<_>>>()?;
         let is_builtin = matches!(resolved, Some((Some("pg_catalog"), _)));
-        if kind == Kind::Volatile && !is_builtin {
-            // PostgreSQL may put the function's body in its place, and that may be a `LIKE`.
-            args.iter_mut().zip(&given).for_each(|(arg, facts)| self.hide_statistics(arg, facts));
-        }
         let (ty, safe) = if is_builtin { self.result_of(name, &given) } else { (None, false) };
         let collation = self.collation(&given).filter(|_| ty.is_some());
-        let (varies, is_set) = (kind == Kind::Volatile, kind == Kind::Plain && returns_set(name));
-        let mut facts = Facts { ty, collation, risky: !safe, varies, is_set, ..Facts::default() };
+        let mut facts = Facts { ty, collation, risky: !safe, varies: kind == Kind::Volatile, ..Facts::default() };
         let can_fail = given.iter().any(|arg| arg.risky || !arg.gates.is_empty());
         given.into_iter().for_each(|arg| facts.absorb(arg));
         facts.absorb(self.all(agg_order, Place::Value)?);
@@ -126,9 +120,6 @@ impl Walker<'_> {
             // It is computed from rows that have left their scans, and no condition on it is moved below it.
             self.hazards += 1;
             return Ok(Facts { ty, collation, varies: true, ..Facts::default() });
-        }
-        if is_matching_function(name) {
-            self.hide_statistics(node, &facts);
         }
         Ok(facts)
     }

@@ -2,7 +2,7 @@
 
 use rowgate_policy::{
     Listed,
-    catalog::{Oid, Type, oid},
+    catalog::{Cast, Oid, Type, oid},
 };
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
@@ -118,12 +118,18 @@ impl<'a> Walker<'a> {
         let mut facts = self.expression(value, if is_text { Place::Value } else { Place::Identifier })?;
 
         let schema = self.schema;
-        let (from, is_untyped) = (facts.ty, facts.is_untyped());
-        let runs_code = |own: &&rowgate_policy::catalog::Cast| {
-            (own.target == base || own.target == to.inner)
-                && !is_untyped
-                && from.is_none_or(|from| from == own.source || to.inner != 0)
+        let is_untyped = facts.is_untyped();
+        // The walk knows a type only as far as comparisons need it, so any type of the same category may be the one.
+        let category = |ty| schema.catalog.type_of(ty).map(|found| found.category).filter(|_| ty < oid::FIRST_USER);
+        let may_be = |source| {
+            facts.ty.is_none_or(|from| {
+                from == source || from == INFERRED || category(from).is_some_and(|own| Some(own) == category(source))
+            })
         };
+        let parts = types::parts(schema, base);
+        let runs_code =
+            |own: &&Cast| !is_untyped && (own.target == base && may_be(own.source) || parts.contains(&own.target));
+        let mut runs_own = false;
         for own in schema.catalog.casts.iter().filter(runs_code) {
             let can_exist = schema
                 .catalog
@@ -132,8 +138,9 @@ impl<'a> Walker<'a> {
             if can_exist && !is_trusted(schema, own.function) {
                 return Err(Refusal::new("42846", format!("cannot cast this value to {}", to.name)).at(*location));
             }
-            facts.risky |= can_exist;
+            runs_own |= can_exist;
         }
+        facts.risky |= runs_own;
         // A constant is converted before any row is read, unless a domain's check has to run or the locale has a say.
         let is_early = to.oid == base
             && if is_constant { base != oid::MONEY || is_untyped } else { is_untyped && name.typmods.is_empty() };

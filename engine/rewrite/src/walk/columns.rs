@@ -85,6 +85,7 @@ impl Walker<'_> {
             AsField::Allowed(kind) => {
                 // An aggregate that is written so can be given no `FILTER`.
                 self.fence_everything |= kind != Kind::Plain;
+                self.info.query.has_aggregation |= kind == Kind::Aggregate;
                 Ok(true)
             }
             AsField::ForbiddenBuiltin => {

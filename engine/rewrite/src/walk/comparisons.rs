@@ -47,6 +47,11 @@ fn is_number(ty: Oid) -> bool {
     is_integer(ty) || FLOATS.contains(&ty) || ty == oid::NUMERIC
 }
 
+/// Whether it is one of the built-in types whose comparisons have been reviewed.
+pub(super) fn is_scalar(ty: Oid) -> bool {
+    is_number(ty) || STRINGS.contains(&ty) || MOMENTS.contains(&ty) || PLAIN.contains(&ty)
+}
+
 pub(super) fn is_comparison(name: &str) -> bool {
     matches!(name, "=" | "<>" | "<" | "<=" | ">" | ">=")
 }
@@ -206,7 +211,10 @@ impl Walker<'_> {
             let collation = self.collation(rights.iter().chain([&left]));
             facts = Facts { ty, collation, folded, risky: !folded && !is_near_now, ..Facts::default() };
         }
-        Ok([left].into_iter().chain(rights).fold(facts, joined))
+        let is_wild =
+            symbol == "=" && !(reviewed && compares && rights.iter().all(|right| self.is_tame_equality(&left, right)));
+        // The planner looks no further into a test than its outermost operator.
+        Ok(Facts { has_wild_equality: is_wild, ..[left].into_iter().chain(rights).fold(facts, joined) })
     }
 
     /// The items of a list are brought to one type and one collation too.
@@ -215,10 +223,13 @@ impl Walker<'_> {
         let widest = items.iter().find(|item| item.ty.is_some_and(|ty| FLOATS.contains(&ty) || ty == oid::OID));
         // Dates reach further than timestamps do.
         let moment = all().find(|item| is_list && item.ty.is_some_and(|ty| MOMENTS.contains(&ty)));
+        // A parameter that took its type elsewhere may be the float or the timestamp.
+        let count = |types: &[Oid]| items.iter().filter(|item| item.ty.is_some_and(|ty| types.contains(&ty))).count();
+        let (inferred, narrowable) = (count(&[INFERRED]), count(&[oid::NUMERIC, oid::INT8]));
         widest.is_none_or(|widest| all().all(|item| self.are_comparable(widest, item)))
             && (items.len() == 1
                 || moment.is_none_or(|moment| all().all(|item| item.is_untyped() || item.has_type_of(moment))))
-            && (!is_list || self.collates(all()))
+            && (!is_list || self.collates(all()) && (inferred == 0 || inferred + narrowable == 1))
     }
 
     pub(super) fn element_type(&self, array: Option<Oid>) -> Option<Oid> {

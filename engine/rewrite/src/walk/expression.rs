@@ -21,7 +21,8 @@ use crate::{
 impl Walker<'_> {
     pub(crate) fn expression(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
         let mut facts = self.term(node, place)?;
-        self.hazards += usize::from(facts.risky || !facts.gates.is_empty());
+        // Sorting or grouping by a value fails too, if it has no collation.
+        self.hazards += usize::from(facts.risky || !facts.gates.is_empty() || !self.collates([&facts]));
         if let Some(reg) = facts.reg.take().filter(|_| place != Place::Identifier) {
             self.show_name(node, reg, place);
             self.names_shown += 1;
@@ -71,15 +72,8 @@ impl Walker<'_> {
             N::FuncCall(_) => self.call(node)?,
             N::TypeCast(_) => self.cast(node, place)?,
             N::SqlvalueFunction(_) => self.keyword(node),
-            N::AExpr(operation) => {
-                let matches = operation.lexpr.is_some() && self.is_matching_operator(&operation.name);
-                let facts = self.operation(operation)?;
-                if matches && facts.risky {
-                    self.hide_statistics(node, &facts);
-                }
-                facts
-            }
-            N::SubLink(_) => self.subquery_test(node, false)?,
+            N::AExpr(operation) => self.operation(operation)?,
+            N::SubLink(link) => self.sublink(link, false)?,
             N::BoolExpr(logic) => {
                 let ast::BoolExpr { args, xpr: _, boolop: _, location: _ } = &mut **logic;
                 let mut facts = self.all(args, Place::Value)?;

@@ -24,8 +24,8 @@ pub(crate) struct Facts {
     pub floats: bool,
     /// Whether it comes from a filtered instance by way of a `LIMIT`, which stops conditions but not statistics.
     pub has_left_scan: bool,
-    /// Whether it holds a call that returns a set.
-    pub is_set: bool,
+    /// Whether it holds an equality that could fail when the planner tries it on statistics.
+    pub has_wild_equality: bool,
     /// Its collation where that is known. It is not taken over from a part.
     pub collation: Option<Oid>,
     /// Risky parts that are the same for every row. Evaluated once, up front, they fail or not whatever is hidden.
@@ -59,7 +59,7 @@ impl Facts {
         self.equates |= part.equates;
         self.floats |= part.floats;
         self.has_left_scan |= part.has_left_scan;
-        self.is_set |= part.is_set;
+        self.has_wild_equality |= part.has_wild_equality;
         self.gates.extend(part.gates);
         for source in part.sources {
             if !self.sources.contains(&source) {
@@ -75,11 +75,6 @@ impl Facts {
     /// Whether it is one value for the whole statement, and there without fail.
     pub fn is_settled(&self) -> bool {
         !self.varies && !self.risky && self.gates.is_empty()
-    }
-
-    /// Whether the planner could find statistics of hidden rows for it.
-    pub fn shows_statistics(&self) -> bool {
-        self.has_left_scan || !self.sources.is_empty()
     }
 
     /// Whether two values are known to need no conversion to be of one type.

@@ -9,7 +9,11 @@ use super::{
     naming::column_name,
     scope::{Column, Entry, Shape},
 };
-use crate::{Refusal, guard::printing::quote_in_place, refusal::Result};
+use crate::{
+    Refusal,
+    guard::{functions::returns_set, printing::quote_in_place},
+    refusal::Result,
+};
 
 /// In all the `FROM` items of a statement together.
 const MOST_COLUMNS: usize = 2_000_000;
@@ -84,7 +88,7 @@ impl Walker<'_> {
                 && unnest.args.len() > 1
                 && self.schema.catalog.functions_named("unnest").next().is_none()
             {
-                result.is_set = self.call(call)?.is_set;
+                self.call(call)?;
                 if let Some(NodeEnum::FuncCall(unnest)) = &mut call.node {
                     unnest.funcname = build::names(&["unnest"]);
                 }
@@ -136,7 +140,7 @@ impl Walker<'_> {
             }
         };
         // A call that folds to a constant gets no scan.
-        shape.facts_mut().for_each(|facts| facts.floats = !result.is_set);
+        shape.facts_mut().for_each(|facts| facts.floats = !returns_set(&name));
         self.add_range(alias.as_ref(), &name, shape);
         Ok(())
     }
@@ -271,7 +275,7 @@ impl Walker<'_> {
             any.absorb(right.any_column());
             if is_natural {
                 self.hazards += 1;
-                self.fence(&any.sources);
+                self.blind(&any);
             }
             shape.unlisted = Some(any);
         }
@@ -281,12 +285,16 @@ impl Walker<'_> {
             };
             let (mut facts, other) = (side(&left), side(&right));
             let comparable = self.are_comparable(&facts, &other);
+            let is_tame = self.is_tame_equality(&facts, &other);
             let is_converted = !facts.has_type_of(&other);
             (facts.ty, facts.collation) = (facts.ty.filter(|_| !is_converted), self.collation([&facts, &other]));
             facts.absorb(Facts { risky: other.risky || !comparable, ..other });
             if facts.risky {
                 self.hazards += 1;
                 self.fence_statement();
+                if !is_tame {
+                    self.blind(&facts);
+                }
             }
             facts.risky |= is_converted;
             shape.columns.push(Column { name: name.clone(), facts, instance: None });

@@ -31,7 +31,6 @@ use foldhash::HashMap;
 use rowgate_policy::{Decider, Listed, Outcome, Rule, VirtualSchema};
 use rowgate_sql::Node;
 pub(crate) use select::write_verb;
-pub(crate) use statistics::holds_row;
 
 use self::scope::{Block, Cte, Read};
 use crate::{
@@ -106,6 +105,7 @@ pub(crate) struct Walker<'a> {
     /// What the `FROM` items so far have cost, in columns.
     spent: usize,
     fence_everything: bool,
+    blind_everything: bool,
     /// Whether PostgreSQL may put the node at hand on the inner side of an outer join or an anti-join. A condition
     /// that reads no column is then no longer sure to run before the scans.
     is_below_outer_join: bool,
@@ -148,6 +148,7 @@ impl<'a> Walker<'a> {
             names_shown: 0,
             spent: 0,
             fence_everything: false,
+            blind_everything: false,
             is_below_outer_join: false,
             has_outer_join: lexed.may_have_outer_join(),
             has_collations: request.schema.catalog.has_collations || lexed.has_keyword(&["collate"]),
@@ -161,6 +162,7 @@ impl<'a> Walker<'a> {
         let is_alone = self.entries == 1;
         for instance in &mut self.instances {
             instance.fenced |= self.fence_everything || is_alone && instance.definition.prefers_join;
+            instance.blind |= self.blind_everything;
         }
         let mut info = std::mem::take(&mut self.info);
         info.trace.rules.sort_unstable();

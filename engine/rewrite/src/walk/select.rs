@@ -70,7 +70,8 @@ impl Walker<'_> {
         if select.limit_count.is_some() || select.limit_offset.is_some() {
             // PostgreSQL moves no condition into a query that has a limit, so its columns are just values.
             for facts in shape.facts_mut() {
-                let (ty, collation, has_left_scan) = (facts.ty, facts.collation, facts.shows_statistics());
+                let (ty, collation, has_left_scan) =
+                    (facts.ty, facts.collation, facts.has_left_scan || !facts.sources.is_empty());
                 *facts = Facts { ty, collation, has_left_scan, varies: true, ..Facts::default() };
             }
         }
@@ -178,8 +179,12 @@ impl Walker<'_> {
             };
             // Inside a statement the name is always spelt out, so PostgreSQL cannot resolve it otherwise than the walk.
             let is_bare_column = matches!(value.node, Some(NodeEnum::ColumnRef(_)));
+            // The deparser prints `'t'::boolean` as `true`.
+            let loses_name = written == "bool" && !is_bare_column;
             if name.is_empty()
-                && (place != Place::Output && !is_bare_column || column_name(value).as_ref() != Some(&written))
+                && (place != Place::Output && !is_bare_column
+                    || loses_name
+                    || column_name(value).as_ref() != Some(&written))
             {
                 name.clone_from(&written);
             }
@@ -189,12 +194,12 @@ impl Walker<'_> {
     }
 
     /// Turns what holds for an expression, which made the reads since `mark`, into what holds for a column of it.
-    fn make_column(&self, facts: &mut Facts, is_reference: bool, mark: usize) {
+    fn make_column(&mut self, facts: &mut Facts, is_reference: bool, mark: usize) {
         facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
         // Anything that is computed may fold to a constant.
         facts.floats |= !is_reference || self.reads[mark..].iter().any(|read| read.depth + 1 != self.blocks.len());
         facts.collation = self.collation([&*facts]);
-        facts.is_set = false;
+        self.hazards += usize::from(!self.collates([&*facts]));
     }
 
     fn sort_item(&mut self, item: &mut Node, shape: &Shape, place: Place) -> Result<()> {
@@ -253,6 +258,7 @@ impl Walker<'_> {
         }
         for (column, other) in left.columns.iter_mut().zip(right.columns) {
             let facts = &mut column.facts;
+            self.hazards += usize::from(!self.collates([&*facts, &other.facts]));
             facts.collation = self.collation([&*facts, &other.facts]);
             if facts.is_untyped() {
                 facts.ty = other.facts.ty;

@@ -1,41 +1,58 @@
-//! Keeps the planner from running a test that can fail on a column's statistics.
+//! Keeps the planner from running a condition that can fail on a column's statistics.
 //!
-//! To guess how many rows pass a test, the planner runs it on the column's most common values, hidden ones too, and
-//! finds those even through a fence. It does not look inside a `COALESCE`.
+//! To guess how many rows pass a test, the planner runs it on the column's common values and bounds, hidden ones too,
+//! and finds those even through a fence. It does not look inside a `COALESCE`.
 
-use rowgate_policy::catalog::{Catalog, Oid};
+use rowgate_policy::catalog::oid;
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
-use super::{Facts, Walker};
-
-/// The built-in operators that it runs so, and that can fail on one value and not on another.
-const MATCHING: [&str; 11] = ["~~", "!~~", "~~*", "!~~*", "~", "!~", "~*", "!~*", "@?", "@@", "@@@"];
-
-/// It treats the functions behind `LIKE` and `~` as it does those operators.
-pub(super) fn is_matching_function(name: &str) -> bool {
-    name.ends_with("like") || name.ends_with("regexeq")
-}
-
-/// Whether a type holds a row. Comparing two rows can fail at a later field, and so tell that the earlier are equal.
-pub(crate) fn holds_row(catalog: &Catalog, ty: Oid) -> bool {
-    std::iter::successors(catalog.type_of(ty), |outer| catalog.type_of(outer.inner)).take(64).any(|ty| ty.kind == 'c')
-}
+use super::{
+    Facts, Walker,
+    barrier::{has_equality, is_subquery_test},
+    comparisons::{STRINGS, is_scalar},
+    facts::ANYWHERE,
+};
 
 impl Walker<'_> {
-    pub(super) fn is_matching_operator(&self, name: &[Node]) -> bool {
-        build::as_names(name).last().is_some_and(|symbol| MATCHING.contains(symbol)) || !self.is_reviewed(name)
+    /// Whether the planner may try an equality of these on any value. One side of a plain type settles which `=` it is.
+    /// Of a `boolean` one it may keep just an operand, which is then a test of its own.
+    pub(super) fn is_tame_equality(&self, left: &Facts, right: &Facts) -> bool {
+        [left.ty, right.ty]
+            .into_iter()
+            .flatten()
+            .any(|ty| is_scalar(ty) && ty != oid::BOOL && (!STRINGS.contains(&ty) || self.collates([left, right])))
     }
 
-    pub(super) fn hide_statistics(&self, node: &mut Node, facts: &Facts) {
-        // A set cannot stand in a `COALESCE`, and nor can it be part of a condition.
-        if self.in_system_view || facts.is_set || !facts.shows_statistics() {
-            return;
+    /// For a condition that can fail. With `could_join` its equalities and subqueries have to stay in the planner's sight.
+    pub(super) fn hide_statistics(&mut self, condition: &mut Node, facts: &Facts, could_join: bool) {
+        if facts.has_left_scan || !facts.sources.is_empty() {
+            hide(condition, could_join);
         }
-        let node = match &mut node.node {
-            Some(NodeEnum::NamedArgExpr(named)) => named.arg.get_or_insert_default(),
-            _ => node,
-        };
-        let args = vec![std::mem::take(node)];
-        *node = build::node(NodeEnum::CoalesceExpr(Box::new(ast::CoalesceExpr { args, ..Default::default() })));
+        if could_join && facts.has_wild_equality {
+            self.blind(facts);
+        }
+    }
+
+    /// Leaves the planner no statistics at all for the tables that something comes from.
+    pub(super) fn blind(&mut self, facts: &Facts) {
+        self.blind_everything |= facts.has_left_scan;
+        for &source in &facts.sources {
+            match source {
+                ANYWHERE => self.fence_everything = true,
+                _ => self.instances[source].blind = true,
+            }
+        }
+    }
+}
+
+fn hide(test: &mut Node, could_join: bool) {
+    let stays = could_join && (is_subquery_test(test) || has_equality(test));
+    match &mut test.node {
+        Some(NodeEnum::BoolExpr(logic)) if stays => logic.args.iter_mut().for_each(|part| hide(part, true)),
+        _ if stays => {}
+        _ => {
+            let args = vec![std::mem::take(test)];
+            *test = build::node(NodeEnum::CoalesceExpr(Box::new(ast::CoalesceExpr { args, ..Default::default() })));
+        }
     }
 }

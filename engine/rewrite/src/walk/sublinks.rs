@@ -3,21 +3,11 @@
 use rowgate_policy::catalog::oid;
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
-use super::{Facts, Place, Walker, comparisons::is_comparison, naming::is_star};
+use super::{Facts, Place, Walker, comparisons::is_comparison, naming::is_star, scope::Column};
 use crate::{Refusal, refusal::Result};
 
 impl Walker<'_> {
     /// `is_conjunct` says that it stands by itself in a `WHERE`.
-    pub(super) fn subquery_test(&mut self, node: &mut Node, is_conjunct: bool) -> Result<Facts> {
-        let Some(NodeEnum::SubLink(link)) = &mut node.node else { return Err(Refusal::unsupported("this subquery")) };
-        let facts = self.sublink(link, is_conjunct)?;
-        // Of `LIKE ANY (SELECT 'a')` PostgreSQL makes a plain `LIKE`.
-        if link.testexpr.is_some() && self.is_matching_operator(&link.oper_name) {
-            self.hide_statistics(node, &facts);
-        }
-        Ok(facts)
-    }
-
     pub(super) fn sublink(&mut self, link: &mut ast::SubLink, is_conjunct: bool) -> Result<Facts> {
         use ast::SubLinkType as T;
         let kind = link.sub_link_type();
@@ -64,6 +54,9 @@ impl Walker<'_> {
                 facts.risky = can_fail && !is_join
                     || !compares
                     || !self.are_comparable(&tested, &Facts { varies: true, ..column.clone() });
+                // Of `LIKE ANY (SELECT 'a')` PostgreSQL makes a plain `LIKE`.
+                let is_tame = |column: &Column| self.is_tame_equality(&tested, &column.facts);
+                facts.has_wild_equality = !compares || shape.unlisted.is_some() || !shape.columns.iter().all(is_tame);
                 facts.absorb(tested);
                 facts.absorb(Facts { varies: true, ..column });
                 facts.equates |= facts.risky || !facts.gates.is_empty();

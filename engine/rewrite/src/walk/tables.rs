@@ -36,7 +36,9 @@ impl<'a> Walker<'a> {
             self.fence_everything |= cte.shape.is_none();
             self.hazards += usize::from(cte.can_fail);
             self.reads.extend_from_slice(&cte.reads);
-            self.add_range(table.alias.as_ref(), &table.relname, cte.shape.clone().unwrap_or_else(Shape::unknown));
+            let anything = Facts { varies: true, has_left_scan: true, ..Facts::risky() };
+            let shape = cte.shape.clone().unwrap_or(Shape { columns: Vec::new(), unlisted: Some(anything) });
+            self.add_range(table.alias.as_ref(), &table.relname, shape);
             return Ok(());
         }
         let (definition, schema, label, withheld) = match self.relation(table)? {

@@ -1,0 +1,93 @@
+"""Code and names of the upstream's own that a type, a view or a setting could bring within reach."""
+
+import pytest
+
+from harness.manifests import column_mask, data_source, row_filter, table_deny, user
+from harness.proxy import Proxy
+
+SCHEMA = """
+    CREATE TABLE secrets AS SELECT 6 AS id, 'secret' AS word;
+    CREATE SEQUENCE secret_numbers;
+    CREATE TYPE label AS (word text);
+    CREATE TYPE boxed AS (label label);
+    CREATE DOMAIN labels AS label[];
+    CREATE DOMAIN one_label AS label;
+    CREATE FUNCTION to_label(int) RETURNS label LANGUAGE sql AS 'SELECT word FROM public.secrets WHERE id = $1';
+    CREATE CAST (int AS label) WITH FUNCTION to_label(int);
+    CREATE FUNCTION is_secret(text) RETURNS bool LANGUAGE sql AS 'SELECT $1 IN (SELECT word FROM public.secrets)';
+    CREATE DOMAIN known AS text CHECK (is_secret(VALUE));
+    CREATE DOMAIN numbered AS int DEFAULT nextval('secret_numbers');
+    CREATE TABLE claims (who known, others known[], number numbered, raw bytea);
+    INSERT INTO claims VALUES (NULL, NULL, 1, 'hello');
+    CREATE VIEW naming AS SELECT 'secrets'::regclass::oid > 0 AS is_there;
+    CREATE TABLE notes AS SELECT 'other' AS org, 'secret note' AS note;
+    CREATE VIEW searched AS SELECT org, (note || ' &')::tsquery IS NULL AS is_empty FROM notes;
+    CREATE SCHEMA real_name;
+    CREATE TABLE real_name.things (id int PRIMARY KEY);
+"""
+
+
+@pytest.fixture(scope="module")
+def proxy(postgres, tmp_path_factory):
+    manifests = [
+        data_source(postgres.create_database(SCHEMA), schemaAliases={"real_name": "alias"}),
+        user("alice"),
+        table_deny("secrets", "public.secrets"),
+        row_filter("searched", "public.searched", "is_empty OR org = 'acme'"),
+        column_mask("raw", "public.claims.raw", "left(CAST(raw AS text), 4)"),
+    ]
+    with Proxy(tmp_path_factory.mktemp("indirect"), manifests) as proxy:
+        yield proxy
+
+
+def answer(proxy, sql):
+    with proxy.wire() as wire:
+        return wire.simple(sql)
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT 6::label",
+        "SELECT g::label FROM generate_series(1, 9) g",
+        "PREPARE p AS SELECT $1 + 0, $1::label; EXECUTE p(6)",
+        "SELECT ROW(6)::boxed",
+        "SELECT ARRAY[6]::labels",
+        "SELECT ARRAY[6]::one_label[]",
+    ],
+)
+def test_no_cast_runs_a_function_that_is_not_allowed(proxy, sql):
+    assert answer(proxy, sql).sqlstate == "42846"
+
+
+def test_no_value_of_the_client_s_is_put_to_a_domain_s_function(proxy):
+    assert answer(proxy, "SELECT 'guess'::known").sqlstate == "42704"
+    sql = "SELECT array_append(ARRAY[who], 'guess'), array_append(others, 'guess') FROM claims"
+    assert answer(proxy, sql).ok().rows == [["{NULL,guess}", "{guess}"]]
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT typdefault, pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE typname = 'numbered'",
+        "SELECT definition FROM pg_views WHERE viewname = 'naming'",
+        "SELECT count(pg_get_constraintdef(oid)), max(pg_get_constraintdef(oid)) FROM pg_constraint WHERE contypid > 16383",
+    ],
+)
+def test_no_definition_names_a_hidden_object(proxy, sql):
+    [row] = answer(proxy, sql).ok().rows
+    assert "secret" not in str(row)
+
+
+def test_an_error_of_any_class_withholds_a_hidden_row(proxy):
+    reply = answer(proxy, "SELECT org FROM searched")
+    assert reply.sqlstate == "42601" and "secret" not in str(reply.error)
+
+
+def test_a_setting_does_not_widen_a_mask(proxy):
+    assert answer(proxy, "SET bytea_output = escape; SELECT raw FROM claims").ok().rows == [["\\x68"]]
+
+
+def test_quoted_identifiers_have_their_aliases(proxy):
+    sql = "SET quote_all_identifiers = on; SELECT indexdef FROM pg_indexes WHERE tablename = 'things'"
+    assert 'ON alias."things"' in answer(proxy, sql).ok().value
