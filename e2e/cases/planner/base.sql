@@ -4,6 +4,7 @@ CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministi
 CREATE DOMAIN posix AS text COLLATE "POSIX";
 CREATE FUNCTION matches(text, text) RETURNS boolean IMMUTABLE LANGUAGE sql AS 'SELECT $1 LIKE $2';
 CREATE FUNCTION words(text) RETURNS SETOF text LANGUAGE sql AS 'SELECT string_to_table($1, '' '')';
+CREATE FUNCTION split(text) RETURNS TABLE (whole text, head text) IMMUTABLE LANGUAGE sql AS 'SELECT $1, left($1, 1)';
 
 CREATE TABLE t (
     id int PRIMARY KEY, org text, note text, day date, doc jsonb, pair pair, tag text COLLATE "POSIX",

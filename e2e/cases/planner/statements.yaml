@@ -36,6 +36,8 @@
     SELECT count(*) FROM <source> x, (SELECT 0 AS z) y WHERE x.id = y.z OR note LIKE '%sec\'
     SELECT count(*) FROM (SELECT note LIKE '%sec\' AS b FROM <source> x) x JOIN (SELECT true AS b) y USING (b)
     SELECT count(*) FROM (SELECT note LIKE '%sec\' AS b FROM <source> x) x WHERE b
+    SELECT count(*) FROM <source> x, split(note) WHERE whole LIKE '%sec\'
+    SELECT 1 FROM <source> x GROUP BY note HAVING note LIKE '%sec\'
     WITH RECURSIVE a AS (SELECT * FROM b WHERE note LIKE '%sec\'), b AS (SELECT * FROM <source> x) SELECT count(*) FROM a
 
 - about: two collations meet
@@ -70,6 +72,12 @@
     SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(day IN (make_date(5874897, 1, 1), now()), false)
     SELECT (SELECT count(*) FROM t WHERE note LIKE 'sec%' AND coalesce(day IN (d, now()), false)) FROM (SELECT make_date(5874897, 1, 1) AS d LIMIT 1) x
     SELECT count(*) FROM t LEFT JOIN (SELECT localtimestamp AS day) x USING (day) WHERE day IS NULL
+
+- about: a natural join merges a column that the walk has no name for
+  vary:
+    unlisted: ["(SELECT (q).* FROM (SELECT (SELECT 1 / (id - id) FROM u LIMIT 1) AS id) q) a"]
+  sql: |
+    SELECT count(*) FROM t, (<unlisted> NATURAL LEFT JOIN u) j WHERE note LIKE 'sec%' AND t.id + 0 = j.id
 
 - about: a join's condition reads a table that is out of its sight
   sql: |

@@ -71,7 +71,7 @@ def test_no_value_of_the_client_s_is_put_to_a_domain_s_function(proxy):
     [
         "SELECT typdefault, pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE typname = 'numbered'",
         "SELECT definition FROM pg_views WHERE viewname = 'naming'",
-        "SELECT count(pg_get_constraintdef(oid)), max(pg_get_constraintdef(oid)) FROM pg_constraint WHERE contypid > 16383",
+        "SELECT max(pg_get_constraintdef(oid)) FROM pg_constraint WHERE contypid > 16383",
     ],
 )
 def test_no_definition_names_a_hidden_object(proxy, sql):
@@ -91,3 +91,11 @@ def test_a_setting_does_not_widen_a_mask(proxy):
 def test_quoted_identifiers_have_their_aliases(proxy):
     sql = "SET quote_all_identifiers = on; SELECT indexdef FROM pg_indexes WHERE tablename = 'things'"
     assert 'ON alias."things"' in answer(proxy, sql).ok().value
+
+
+def test_an_argument_keeps_its_meaning_inside_a_guarded_function(proxy):
+    assert answer(proxy, "SELECT pg_typeof(count(*)) FROM generate_series(1, 3)").ok().rows == [["bigint"]]
+    assert answer(proxy, "SELECT max(oid)::regtype FROM pg_type WHERE oid < 17").ok().rows == [["boolean"]]
+    assert answer(proxy, "SELECT (lag(oid) OVER ())::regtype FROM pg_type").sqlstate == "0A000"
+    sql = "SELECT relname FROM pg_class WHERE oid = (SELECT 'claims'::regclass)"
+    assert answer(proxy, sql).ok().rows == [["claims"]]

@@ -13,6 +13,7 @@ from harness.worlds import observed
 
 FOLDER = cases.CASES / "planner"
 STATEMENTS = [script for group in cases.load(FOLDER / "statements.yaml") for script in cases.scripts(group)]
+ALLOWED = ["public.matches", "public.split", "public.words"]
 
 # Each user is named after a filter. These keep the same rows.
 COSTLY = f"{'lower(upper(' * 8}org{'))' * 8} = 'acme'"
@@ -46,7 +47,7 @@ def sessions(databases, tmp_path_factory):
     filters = FILTERS | FOLDING
     policies = [[user(name), row_filter(name, "public.t", text, to={"user": name})] for name, text in filters.items()]
     with ExitStack() as stack:
-        sources = (data_source(database, allowedFunctions=["public.matches", "public.words"]) for database in databases)
+        sources = (data_source(database, allowedFunctions=ALLOWED) for database in databases)
         proxies = [stack.enter_context(Proxy(tmp_path_factory.mktemp("planner"), [one, policies])) for one in sources]
         yield {name: [stack.enter_context(proxy.wire(name)) for proxy in proxies] for name in filters}
 
@@ -111,6 +112,9 @@ def test_a_sample_is_not_drawn_again_for_a_hidden_row(sessions):
         "SELECT words(note) ~ '1', (ARRAY[note]).unnest LIKE org FROM t ORDER BY 1",
         "SELECT textlike FROM t, ROWS FROM (abs(id), textlike(note, '1')) ORDER BY 1",
         "SELECT a.*, b.x, a.tableoid > 0 FROM t a JOIN t b (x, id) ON a.pair = b.pair AND b.x > 1 ORDER BY a.id, x",
+        "SELECT t.id FROM t, u WHERE NULL OR note::int = u.id ORDER BY 1",
+        "SELECT t.id, u.id FROM t FULL JOIN u ON NOT note::int <> u.id ORDER BY 2",
+        "SELECT note::int > 1 AND id > 0, count(*) FROM t GROUP BY 1 HAVING note::int > 1 AND id > 0",
         "SELECT DISTINCT min(note::int) FROM t GROUP BY org ORDER BY min(note::int)",
     ],
 )

@@ -231,7 +231,8 @@ impl Instance {
     /// True for a row that passes the filter, and for one that an outer join has made up.
     pub fn guard(&self) -> Fragment {
         let helper = || format!("{}.{PASSES} IS NOT FALSE", quote_identifier(&self.alias));
-        Fragment { sql: if self.has_helper() { helper() } else { "true".into() }, args: vec![] }
+        // Behind a fence every row passes, but the `CASE` still keeps the planner from the statistics.
+        Fragment { sql: if self.has_helper() { helper() } else { "pg_catalog.now() IS NOT NULL".into() }, args: vec![] }
     }
 
     pub fn secured(&self) -> Fragment {
@@ -281,7 +282,7 @@ impl Instance {
     fn without_statistics(&self, fence: &str) -> String {
         let own = self.definition.columns.iter().map(|column| column.name.as_str());
         let names = own.chain(self.system_columns.iter().copied().filter(|_| !self.sealed));
-        let column = |(at, name)| (format!("c{at}"), format!("COALESCE(c{at}) AS {}", quote_identifier(name)));
+        let column = |(at, name)| (format!("c{at}"), format!("COALESCE(c{at}, c{at}) AS {}", quote_identifier(name)));
         let (inner, outer): (Vec<_>, Vec<_>) = names.enumerate().map(column).unzip();
         format!("(SELECT {} FROM {fence} {SCAN_ALIAS}({}) OFFSET 0)", outer.join(", "), inner.join(", "))
     }

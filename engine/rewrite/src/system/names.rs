@@ -247,9 +247,9 @@ impl Walker<'_> {
         // What `pg_typeof` gives is the type of a value that the user has, so it needs no check.
         let is_own_type = matches!(&node.node, Some(NodeEnum::FuncCall(_)))
             && self.fragments.last().is_some_and(|last| last.sql.starts_with("(pg_catalog.pg_typeof("));
-        let sql = match (is_own_type && self.schema.source.aliases.is_empty(), place) {
-            (true, Place::Output) => "(\0::pg_catalog.regtype)".to_owned(),
-            (true, _) => "(\0::pg_catalog.regtype::pg_catalog.text)".to_owned(),
+        let sql = match (is_own_type, place) {
+            (true, Place::Output) if self.schema.source.aliases.is_empty() => "(\0::pg_catalog.regtype)".to_owned(),
+            (true, _) => format!("({})", self.aliased("\0::pg_catalog.regtype::pg_catalog.text".to_owned())),
             (false, _) => format!(
                 "(SELECT {} FROM (SELECT \0 AS id OFFSET 0) _rowgate_ids)",
                 self.name_sql(reg, "_rowgate_ids.id", place == Place::Output)

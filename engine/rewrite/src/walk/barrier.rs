@@ -10,7 +10,11 @@
 use rowgate_crds::PolicyType;
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
-use super::{Facts, Walker, facts::ANYWHERE};
+use super::{
+    Facts, Place, Walker,
+    facts::ANYWHERE,
+    statistics::{always, is_equality},
+};
 use crate::{refusal::Result, render::guard_marker, secured::Barrier};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,8 +39,8 @@ impl Walker<'_> {
     fn conjunct(&mut self, condition: &mut Node, clause: Clause) -> Result<()> {
         let (mark, sublinks) = (self.reads.len(), self.sublinks);
         let mut facts = match &mut condition.node {
-            Some(NodeEnum::SubLink(link)) => self.sublink(link, clause == Clause::Where)?,
-            _ => self.expression(condition, super::Place::Value)?,
+            Some(NodeEnum::SubLink(link)) => self.sublink(link, Place::Value, clause == Clause::Where)?,
+            _ => self.expression(condition, Place::Value)?,
         };
         if self.in_system_view {
             return Ok(());
@@ -82,7 +86,6 @@ impl Walker<'_> {
         // Inside a CASE, PostgreSQL could no longer hash a join or turn a subquery into one.
         let could_join = is_subquery_test(condition) || spans_entries && has_equality(condition);
         let can_guard = !could_join && !matches!(clause, Clause::Having | Clause::FullJoin);
-        self.hide_statistics(condition, facts, could_join);
         let mut guards = Vec::new();
         for &source in &facts.sources {
             let (here, outside) = self.blocks.split_last().unzip();
@@ -95,6 +98,14 @@ impl Walker<'_> {
                 // One of an enclosing query is seen to where this subquery ends, which then counts as able to fail.
                 self.fence(&[source]);
             }
+        }
+        match clause {
+            // PostgreSQL must recognise it, as something that is grouped by or that it can join on.
+            Clause::Having | Clause::FullJoin if !is_equality(condition) => self.blind(facts),
+            _ if !can_guard => self.hide_all_but_joins(condition, facts),
+            // A table's own guard folds away only where its filter hides nothing.
+            _ if guards.len() == 1 && facts.sources.len() == 1 && !facts.has_left_scan => {}
+            _ => guards.extend(facts.shows_statistics().then(always)),
         }
         if facts.equates && (!guards.is_empty() || clause == Clause::Having) {
             // A guard may fold away, and `HAVING` may move to `WHERE`. PostgreSQL derives nothing from inside this.

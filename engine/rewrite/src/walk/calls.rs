@@ -117,6 +117,7 @@ impl Walker<'_> {
             }
         }
         if kind == Kind::Aggregate || over.is_some() {
+            self.block().unmovable_calls += usize::from(over.is_some() || self.reads.len() == mark);
             // It is computed from rows that have left their scans, and no condition on it is moved below it.
             self.hazards += 1;
             return Ok(Facts { ty, collation, varies: true, ..Facts::default() });

@@ -172,10 +172,11 @@ impl Walker<'_> {
         };
 
         let mut facts = Facts { risky: !reviewed, ..Facts::of(oid::BOOL) };
+        let unites = self.unite_safely(&left, &rights, kind == K::AexprIn);
         if compares {
             let varies = left.varies || rights.iter().any(|right| right.varies);
             facts.risky |= !rights.iter().all(|right| self.are_comparable(&left, right));
-            facts.risky |= !self.unite_safely(&left, &rights, kind == K::AexprIn);
+            facts.risky |= !unites;
             // PostgreSQL reads `NOT a <> b` as an equality too.
             facts.equates = matches!(&*symbol, "=" | "<>")
                 && rights.iter().any(|right| !is_harmless(&left, right) && !is_harmless(right, &left))
@@ -211,8 +212,8 @@ impl Walker<'_> {
             let collation = self.collation(rights.iter().chain([&left]));
             facts = Facts { ty, collation, folded, risky: !folded && !is_near_now, ..Facts::default() };
         }
-        let is_wild =
-            symbol == "=" && !(reviewed && compares && rights.iter().all(|right| self.is_tame_equality(&left, right)));
+        let is_wild = symbol == "="
+            && !(reviewed && compares && unites && rights.iter().all(|right| self.is_tame_equality(&left, right)));
         // The planner looks no further into a test than its outermost operator.
         Ok(Facts { has_wild_equality: is_wild, ..[left].into_iter().chain(rights).fold(facts, joined) })
     }

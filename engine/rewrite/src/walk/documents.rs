@@ -126,7 +126,7 @@ impl Walker<'_> {
                     sub_link_type: ast::SubLinkType::ArraySublink as i32,
                     ..Default::default()
                 };
-                let mut facts = self.sublink(&mut link, false)?;
+                let mut facts = self.sublink(&mut link, Place::Value, false)?;
                 *query = link.subselect;
                 facts.absorb(self.parts(parts.output(output))?);
                 return Ok(facts);

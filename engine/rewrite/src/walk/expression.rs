@@ -16,10 +16,12 @@ use crate::{
     },
     lexed::RESERVED,
     refusal::Result,
+    render::fragment_marker,
 };
 
 impl Walker<'_> {
     pub(crate) fn expression(&mut self, node: &mut Node, place: Place) -> Result<Facts> {
+        let unmovable = self.unmovable_calls();
         let mut facts = self.term(node, place)?;
         // Sorting or grouping by a value fails too, if it has no collation.
         self.hazards += usize::from(facts.risky || !facts.gates.is_empty() || !self.collates([&facts]));
@@ -28,7 +30,24 @@ impl Walker<'_> {
             self.names_shown += 1;
             (facts.ty, facts.risky) = (None, true);
         }
+        if self.unmovable_calls() != unmovable && self.is_moved_into_subquery(node) {
+            return Err(Refusal::unsupported(
+                "a window function or count(*) inside a function or cast that names objects",
+            )
+            .hint("Compute it in a subquery."));
+        }
         Ok(facts)
+    }
+
+    fn unmovable_calls(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.unmovable_calls)
+    }
+
+    /// Whether a node has just been replaced by SQL of the rewriter's own that has it in a subquery.
+    fn is_moved_into_subquery(&self, node: &Node) -> bool {
+        self.fragments
+            .last()
+            .is_some_and(|last| last.sql.contains("(SELECT ") && *node == fragment_marker(self.fragments.len() - 1))
     }
 
     /// What holds for some expressions together. It has no type.
@@ -73,7 +92,7 @@ impl Walker<'_> {
             N::TypeCast(_) => self.cast(node, place)?,
             N::SqlvalueFunction(_) => self.keyword(node),
             N::AExpr(operation) => self.operation(operation)?,
-            N::SubLink(link) => self.sublink(link, false)?,
+            N::SubLink(link) => self.sublink(link, place, false)?,
             N::BoolExpr(logic) => {
                 let ast::BoolExpr { args, xpr: _, boolop: _, location: _ } = &mut **logic;
                 let mut facts = self.all(args, Place::Value)?;

@@ -77,6 +77,11 @@ impl Facts {
         !self.varies && !self.risky && self.gates.is_empty()
     }
 
+    /// Whether the planner could find statistics of hidden rows for it.
+    pub fn shows_statistics(&self) -> bool {
+        self.has_left_scan || !self.sources.is_empty()
+    }
+
     /// Whether two values are known to need no conversion to be of one type.
     pub fn has_type_of(&self, other: &Self) -> bool {
         self.ty == other.ty && self.ty.is_some_and(|ty| ty != INFERRED)

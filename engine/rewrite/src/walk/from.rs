@@ -72,7 +72,7 @@ impl Walker<'_> {
         let ast::RangeFunction { functions, alias, coldeflist, ordinality, lateral: _, is_rowsfrom: _ } = range;
         self.hazards += 1;
         self.column_definitions(coldeflist)?;
-        let (mut name, mut result) = (None, Facts::default());
+        let (mut name, mut result, mut is_own) = (None, Facts::default(), false);
         for item in functions.iter_mut() {
             let Some(NodeEnum::List(ast::List { items })) = &mut item.node else {
                 return Err(Refusal::unsupported("this function"));
@@ -111,6 +111,7 @@ impl Walker<'_> {
                     colnames: vec![],
                 });
             }
+            is_own |= written.as_ref().is_some_and(|name| self.schema.catalog.functions_named(name).next().is_some());
             name = name.or(written);
         }
         let name = name.unwrap_or_default();
@@ -139,8 +140,11 @@ impl Walker<'_> {
                 Shape::unknown().renamed(&defined.collect::<Vec<_>>())
             }
         };
-        // A call that folds to a constant gets no scan.
-        shape.facts_mut().for_each(|facts| facts.floats = !returns_set(&name));
+        for facts in shape.facts_mut() {
+            // A call that folds to a constant gets no scan, and nor does one whose body PostgreSQL puts in its place.
+            facts.floats = !returns_set(&name);
+            (facts.risky, facts.has_left_scan) = (is_own, is_own);
+        }
         self.add_range(alias.as_ref(), &name, shape);
         Ok(())
     }
@@ -268,14 +272,18 @@ impl Walker<'_> {
     }
 
     /// The columns of a join on `names`, whose equalities are conditions like any other.
-    fn merge(&mut self, left: Shape, right: Shape, names: &[String], is_natural: bool) -> Shape {
+    fn merge(&mut self, mut left: Shape, mut right: Shape, names: &[String], is_natural: bool) -> Shape {
         let mut shape = Shape::default();
         if left.unlisted.is_some() || right.unlisted.is_some() {
             let mut any = left.any_column();
             any.absorb(right.any_column());
             if is_natural {
+                // Any listed column may be compared with an unlisted one, and then stand for it.
+                any.risky = true;
                 self.hazards += 1;
+                self.fence_statement();
                 self.blind(&any);
+                left.facts_mut().chain(right.facts_mut()).for_each(|facts| *facts = any.clone());
             }
             shape.unlisted = Some(any);
         }

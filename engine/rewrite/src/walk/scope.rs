@@ -86,6 +86,8 @@ pub(super) struct Block {
     pub dependents: Vec<(usize, String, bool)>,
     pub has_grouping_sets: bool,
     pub has_aggregate: bool,
+    /// How many calls so far would mean something else in a subquery: over a window, or an aggregate of no column.
+    pub unmovable_calls: usize,
 }
 
 impl Block {

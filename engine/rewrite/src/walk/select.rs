@@ -70,8 +70,7 @@ impl Walker<'_> {
         if select.limit_count.is_some() || select.limit_offset.is_some() {
             // PostgreSQL moves no condition into a query that has a limit, so its columns are just values.
             for facts in shape.facts_mut() {
-                let (ty, collation, has_left_scan) =
-                    (facts.ty, facts.collation, facts.has_left_scan || !facts.sources.is_empty());
+                let (ty, collation, has_left_scan) = (facts.ty, facts.collation, facts.shows_statistics());
                 *facts = Facts { ty, collation, has_left_scan, varies: true, ..Facts::default() };
             }
         }

@@ -1,7 +1,7 @@
 //! Keeps the planner from running a condition that can fail on a column's statistics.
 //!
 //! To guess how many rows pass a test, the planner runs it on the column's common values and bounds, hidden ones too,
-//! and finds those even through a fence. It does not look inside a `COALESCE`.
+//! and finds those even through a fence. It does not look inside a `CASE`.
 
 use rowgate_policy::catalog::oid;
 use rowgate_sql::{Node, NodeEnum, ast, build};
@@ -23,12 +23,12 @@ impl Walker<'_> {
             .any(|ty| is_scalar(ty) && ty != oid::BOOL && (!STRINGS.contains(&ty) || self.collates([left, right])))
     }
 
-    /// For a condition that can fail. With `could_join` its equalities and subqueries have to stay in the planner's sight.
-    pub(super) fn hide_statistics(&mut self, condition: &mut Node, facts: &Facts, could_join: bool) {
-        if facts.has_left_scan || !facts.sources.is_empty() {
-            hide(condition, could_join);
+    /// For a condition that can fail and whose equalities and subqueries have to stay in the planner's sight.
+    pub(super) fn hide_all_but_joins(&mut self, condition: &mut Node, facts: &Facts) {
+        if facts.shows_statistics() {
+            hide_parts(condition);
         }
-        if could_join && facts.has_wild_equality {
+        if facts.has_wild_equality {
             self.blind(facts);
         }
     }
@@ -45,14 +45,28 @@ impl Walker<'_> {
     }
 }
 
-fn hide(test: &mut Node, could_join: bool) {
-    let stays = could_join && (is_subquery_test(test) || has_equality(test));
+/// A test that always holds, and that the planner cannot fold away.
+pub(super) fn always() -> Node {
+    let now = build::call(&["pg_catalog", "now"], Vec::new());
+    let test = ast::NullTest {
+        arg: Some(Box::new(now)),
+        nulltesttype: ast::NullTestType::IsNotNull as i32,
+        ..Default::default()
+    };
+    build::node(NodeEnum::NullTest(Box::new(test)))
+}
+
+pub(super) fn is_equality(test: &Node) -> bool {
+    matches!(&test.node, Some(NodeEnum::AExpr(operation)) if build::as_names(&operation.name).last() == Some(&"="))
+}
+
+fn hide_parts(test: &mut Node) {
+    let stays = is_equality(test) || is_subquery_test(test) || has_equality(test);
     match &mut test.node {
-        Some(NodeEnum::BoolExpr(logic)) if stays => logic.args.iter_mut().for_each(|part| hide(part, true)),
+        Some(NodeEnum::BoolExpr(logic)) if stays => logic.args.iter_mut().for_each(hide_parts),
+        // These take their type from their place.
+        Some(NodeEnum::AConst(_) | NodeEnum::ParamRef(_)) => {}
         _ if stays => {}
-        _ => {
-            let args = vec![std::mem::take(test)];
-            *test = build::node(NodeEnum::CoalesceExpr(Box::new(ast::CoalesceExpr { args, ..Default::default() })));
-        }
+        _ => *test = build::when(always(), std::mem::take(test)),
     }
 }

@@ -8,7 +8,7 @@ use crate::{Refusal, refusal::Result};
 
 impl Walker<'_> {
     /// `is_conjunct` says that it stands by itself in a `WHERE`.
-    pub(super) fn sublink(&mut self, link: &mut ast::SubLink, is_conjunct: bool) -> Result<Facts> {
+    pub(super) fn sublink(&mut self, link: &mut ast::SubLink, place: Place, is_conjunct: bool) -> Result<Facts> {
         use ast::SubLinkType as T;
         let kind = link.sub_link_type();
         let ast::SubLink {
@@ -31,7 +31,8 @@ impl Walker<'_> {
         if kind == T::ExistsSublink {
             drop_unread_star(query);
         }
-        let place = if tested.is_some() { Place::Identifier } else { Place::Value };
+        let is_compared = tested.is_some() || kind == T::ExprSublink && place == Place::Identifier;
+        let place = if is_compared { Place::Identifier } else { Place::Value };
         let may_be_anti_join = kind == T::ExistsSublink && !is_conjunct;
         let shape = self.below_outer_join(may_be_anti_join, |walker| walker.subquery(query, place))?;
         let mut facts = self.correlation(mark);
@@ -63,7 +64,8 @@ impl Walker<'_> {
             }
             // It fails on a second row, whatever is in it.
             _ => {
-                (facts.ty, facts.risky) = (column.ty.filter(|_| kind == T::ExprSublink), true);
+                let ty = if column.is_untyped() { Some(oid::TEXT) } else { column.ty };
+                (facts.ty, facts.risky) = (ty.filter(|_| kind == T::ExprSublink), true);
                 facts.collation = column.collation;
             }
         }
