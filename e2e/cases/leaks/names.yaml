@@ -122,3 +122,26 @@
   expect: mirror
   sql: |
     SELECT 't'::boolean, 'f'::bool
+
+- about: the alias of an expression in FROM stays an alias
+  expect: mirror
+  sql: |
+    SELECT * FROM nullif(1, 2) customers
+    SELECT * FROM nullif(1, 2) payments
+    SELECT * FROM nullif(1, 2)
+    SELECT * FROM ROWS FROM (nullif(1, 2), abs(1)) payments (a, b)
+    SELECT * FROM (VALUES ('TABLE payments')) v (a), nullif(1, 2) query_to_xml (q)
+    SELECT * FROM xmlserialize(content 'a' AS text) payments
+    COPY (SELECT 1 AS id) TO STDOUT CSV FORCE QUOTE id HEADER
+
+- about: the same for syntax that only some versions have
+  expect: sealed
+  sql: |
+    SELECT * FROM json_array(1) payments
+    SELECT * FROM json_scalar(1) customers
+
+- about: what PostgreSQL refuses is not printed as something that it takes
+  expect: refused
+  sql: |
+    SET transaction_isolation = $100000
+    SELECT trim(both from 'a', 'b', 'c')

@@ -16,6 +16,14 @@ SCHEMA = """
     CREATE CAST (int AS label) WITH FUNCTION to_label(int);
     CREATE FUNCTION is_secret(text) RETURNS bool LANGUAGE sql AS 'SELECT $1 IN (SELECT word FROM public.secrets)';
     CREATE DOMAIN known AS text CHECK (is_secret(VALUE));
+    CREATE DOMAIN recast AS text CHECK (VALUE::known IS NOT NULL OR VALUE IS NULL);
+    CREATE TYPE span AS RANGE (subtype = known);
+    CREATE TABLE spans (span span, recast recast);
+    INSERT INTO spans VALUES ('empty', NULL);
+    CREATE FUNCTION "json_value"(text, text) RETURNS text LANGUAGE sql AS 'SELECT word FROM public.secrets';
+    CREATE TYPE secret_kind AS ENUM ('a');
+    ALTER TABLE secrets ADD kind secret_kind;
+    CREATE VIEW casting AS SELECT 'a'::secret_kind::text AS letter;
     CREATE DOMAIN numbered AS int DEFAULT nextval('secret_numbers');
     CREATE TABLE claims (who known, others known[], number numbered, raw bytea);
     INSERT INTO claims VALUES (NULL, NULL, 1, 'hello');
@@ -60,8 +68,19 @@ def test_no_cast_runs_a_function_that_is_not_allowed(proxy, sql):
     assert answer(proxy, sql).sqlstate == "42846"
 
 
+def test_sql_json_syntax_reaches_no_function_on_any_version(proxy, postgres):
+    """Before version 17 PostgreSQL reads it as a call."""
+    is_syntax = postgres.major >= 17
+    reply = answer(proxy, "SELECT json_value('1', '$')")
+    assert (reply.rows, reply.sqlstate) == (([["1"]], None) if is_syntax else ([], "42883"))
+    reply = answer(proxy, "SELECT json_query('1', '$.a' RETURNING label DEFAULT 6 ON EMPTY)")
+    assert reply.sqlstate == ("42846" if is_syntax else "42883")
+
+
 def test_no_value_of_the_client_s_is_put_to_a_domain_s_function(proxy):
     assert answer(proxy, "SELECT 'guess'::known").sqlstate == "42704"
+    assert answer(proxy, "SELECT 'guess'::recast").sqlstate == "42704"
+    assert answer(proxy, "SELECT span = '[guess,guess]' FROM spans").ok().rows == [["f"]]
     sql = "SELECT array_append(ARRAY[who], 'guess'), array_append(others, 'guess') FROM claims"
     assert answer(proxy, sql).ok().rows == [["{NULL,guess}", "{guess}"]]
 
@@ -71,6 +90,7 @@ def test_no_value_of_the_client_s_is_put_to_a_domain_s_function(proxy):
     [
         "SELECT typdefault, pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE typname = 'numbered'",
         "SELECT definition FROM pg_views WHERE viewname = 'naming'",
+        "SELECT definition FROM pg_views WHERE viewname = 'casting'",
         "SELECT max(pg_get_constraintdef(oid)) FROM pg_constraint WHERE contypid > 16383",
     ],
 )

@@ -68,6 +68,13 @@ SEQUENCES = {
         x(FAIL) + x(f"PREPARE s AS {IDS}") + SYNC,
         q(f"PREPARE s AS {IDS}"),
     ],
+    "a setting after DISCARD ALL": [q("SET TimeZone = 'Asia/Tokyo'"), x("DISCARD ALL") + x("SHOW TimeZone") + SYNC],
+    "a FETCH that outlives its cursor": [
+        q("BEGIN; DECLARE c CURSOR FOR SELECT 1"),
+        m.parse("FETCH c", "s") + SYNC,
+        q("COMMIT"),
+        m.bind(statement="s") + m.execute() + SYNC,
+    ],
     "a name that AND CHAIN frees": [
         q(f"BEGIN; DECLARE p CURSOR FOR {IDS}; COMMIT AND CHAIN"),
         m.parse(IDS) + m.bind(portal="p") + m.execute("p") + SYNC,
@@ -104,6 +111,66 @@ def test_what_a_failed_query_leaves_in_the_unnamed_portal_is_never_run(proxy):
     steps = [q("BEGIN"), x("SELECT 1") + SYNC, q("ROLLBACK TO a"), q(f"SELECT '{'x' * 300}'"), m.execute() + SYNC]
     with proxy.wire() as wire:
         assert [wire.exchange(step).sqlstate for step in steps] == [None, None, "3B001", "25P02", "25P02"]
+
+
+FETCH = m.parse("FETCH c", "s") + m.bind(statement="s", portal="p") + SYNC
+
+
+@pytest.mark.parametrize(
+    ("steps", "sqlstate"),
+    [
+        ([FETCH, q("COMMIT"), m.describe_statement("s") + SYNC], "34000"),
+        ([FETCH, q("CLOSE c"), m.describe_portal("p") + SYNC], "34000"),
+        ([FETCH, q("FETCH p")], "0A000"),
+        (
+            [
+                q("SAVEPOINT a; DECLARE d CURSOR FOR SELECT 1"),
+                m.parse("FETCH d", "s") + SYNC,
+                q("ROLLBACK TO a"),
+                m.describe_statement("s") + SYNC,
+            ],
+            None,
+        ),
+        ([q('DECLARE "é" CURSOR FOR SELECT 1; SET client_encoding = LATIN1'), m.execute("é") + SYNC], "0A000"),
+    ],
+    ids=["a statement", "a portal", "a chain", "after ROLLBACK TO", "under another encoding"],
+)
+def test_a_fetch_never_reaches_a_cursor_that_is_gone_or_unchecked(proxy, steps, sqlstate):
+    """Sent straight to PostgreSQL 15.18, those that describe crash the server."""
+    with proxy.wire() as wire:
+        wire.simple("BEGIN; DECLARE c CURSOR FOR SELECT 1").ok()
+        assert [wire.exchange(step).sqlstate for step in steps] == [None] * (len(steps) - 1) + [sqlstate]
+
+
+def test_each_user_s_fetch_has_the_columns_of_their_own_cursor(proxy):
+    for name in ("alice", "bob"):
+        with proxy.wire(name) as wire:
+            wire.simple(f"BEGIN; DECLARE c CURSOR FOR SELECT 1 AS {name}").ok()
+            assert wire.exchange(m.parse("FETCH c", "s"), m.describe_statement("s"), SYNC).columns == [name]
+            wire.simple("COMMIT")
+
+
+def test_a_partial_date_style_takes_nothing_from_the_last_user(proxy):
+    with proxy.wire("alice") as alice, proxy.wire("bob", DateStyle="ISO") as bob:
+        alice.simple("SET DateStyle = 'SQL, DMY'").ok()
+        assert bob.simple("SELECT '01/02/2020'::date").value == "2020-01-02"
+
+
+def test_an_execute_that_was_passed_over_once_still_has_its_settings_read_back(proxy):
+    steps = [
+        q("PREPARE s AS SELECT set_config('TimeZone', 'Asia/Tokyo', false)"),
+        q("BEGIN"),
+        m.parse("EXECUTE s") + m.bind(portal="p") + SYNC,
+        q("SAVEPOINT a"),
+        x(FAIL) + m.execute("p") + SYNC,
+        q("ROLLBACK TO a"),
+        m.execute("p") + SYNC,
+        q("COMMIT"),
+    ]
+    with proxy.wire("alice") as alice, proxy.wire("bob") as bob:
+        zone = bob.simple("SHOW TimeZone").value
+        transcript(alice, steps)
+        assert [wire.simple("SHOW TimeZone").value for wire in (bob, alice)] == [zone, "Asia/Tokyo"]
 
 
 def test_a_setting_from_before_a_pipelined_discard_reaches_nobody(proxy):

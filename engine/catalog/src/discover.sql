@@ -31,7 +31,8 @@ WITH schemas AS (
            ARRAY(SELECT DISTINCT m[1]::int8 FROM regexp_matches(r.ev_action::text, ':relid (\d+)', 'g') m
                  WHERE m[1]::oid NOT IN (0, r.ev_class) ORDER BY 1) AS reads,
            ARRAY(SELECT DISTINCT refobjid::int8 FROM pg_depend
-                 WHERE classid = 'pg_rewrite'::regclass AND objid = r.oid AND refclassid = 'pg_class'::regclass
+                 WHERE classid = 'pg_rewrite'::regclass AND objid = r.oid
+                   AND refclassid IN ('pg_class'::regclass, 'pg_type'::regclass)
                    AND refobjid >= 16384 AND refobjid <> r.ev_class ORDER BY 1) AS names,
            EXISTS (SELECT FROM regexp_matches(r.ev_action::text, ':(?:funcid|opfuncid|aggfnoid|winfnoid) (\d+)', 'g') m
                    WHERE m[1]::oid IN (SELECT oid FROM readers)) AS reads_anything
@@ -91,11 +92,16 @@ WITH schemas AS (
         'runs_code', t.typtype = 'd' AND EXISTS (
             SELECT FROM pg_constraint k, regexp_matches(k.conbin::text, ':(?:funcid|opfuncid) (\d+)', 'g') m
             WHERE k.contypid = t.oid AND m[1]::oid IN (SELECT oid FROM readers)),
+        'calls', CASE WHEN t.typtype = 'd' THEN ARRAY(
+            SELECT DISTINCT m[1]::int8
+            FROM pg_constraint k, regexp_matches(k.conbin::text, ':(?:funcid|opfuncid) (\d+)', 'g') m
+            WHERE k.contypid = t.oid AND m[1]::oid IN (SELECT oid FROM readers) ORDER BY 1) END,
         'needs', CASE WHEN t.typtype = 'd' THEN ARRAY(
             SELECT DISTINCT refobjid::int8 FROM pg_depend
-            WHERE refclassid IN ('pg_class'::regclass, 'pg_proc'::regclass) AND refobjid >= 16384 AND (classid, objid) IN (
-                SELECT 'pg_type'::regclass::oid, t.oid
-                UNION ALL SELECT 'pg_constraint'::regclass::oid, oid FROM pg_constraint WHERE contypid = t.oid)
+            WHERE refclassid IN ('pg_class'::regclass, 'pg_proc'::regclass, 'pg_type'::regclass)
+              AND refobjid >= 16384 AND refobjid <> t.oid AND (classid, objid) IN (
+                  SELECT 'pg_type'::regclass::oid, t.oid
+                  UNION ALL SELECT 'pg_constraint'::regclass::oid, oid FROM pg_constraint WHERE contypid = t.oid)
             ORDER BY 1) END,
         'groupable', t.typtype IN ('e', 'r', 'm') OR t.typcategory IN ('S', 'I', 'V') OR t.oid IN (
             SELECT opcintype FROM pg_opclass WHERE opcdefault AND opcmethod = 403),

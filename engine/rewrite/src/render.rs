@@ -138,11 +138,11 @@ impl<'a> Renderer<'a> {
         Self { instances, fragments, escapes, pieces: Vec::new(), length: 0 }
     }
 
-    pub fn finish(self, lexed: &Lexed<'_>, username: &str, info: Info) -> Template {
+    pub fn finish(self, lexed: &Lexed<'_>, username: &str, info: Info) -> Result<Template> {
         let mut free = vec![false; lexed.constants.len()];
         for piece in &self.pieces {
             if let Piece::Constant(index) = piece {
-                free[*index] = true;
+                *free.get_mut(*index).ok_or_else(unreadable)? = true;
             }
         }
         let fixed = lexed.constants.iter().enumerate().filter(|(index, _)| !free[*index]);
@@ -154,7 +154,7 @@ impl<'a> Renderer<'a> {
             template.whole = Some(template.fill(lexed));
             template.pieces = Vec::new();
         }
-        template
+        Ok(template)
     }
 
     fn push(&mut self, sql: &str) -> Result<()> {

@@ -146,10 +146,13 @@ fn unchecked_type(schema: &VirtualSchema, ty: Oid) -> Option<&Type> {
     }
     let catalog = &schema.catalog;
     let base = catalog.type_of(catalog.base_type(ty))?;
-    match base.category {
+    let plain = match base.category {
         'A' => catalog.type_of(catalog.type_of(catalog.base_type(base.inner))?.array),
+        // As text it would lose its fields.
+        'C' => return Some(base),
         _ => Some(base),
-    }
+    };
+    plain.filter(|plain| !runs_forbidden_check(schema, plain.oid)).or_else(|| catalog.type_of(oid::TEXT))
 }
 
 /// Another server may be sent a condition or a sort while the filter stays here.

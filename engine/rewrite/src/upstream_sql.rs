@@ -68,11 +68,13 @@ pub mod housekeeping {
 
     /// Gives each setting its value, or its default where there is none.
     pub fn apply<'a>(settings: impl Iterator<Item = (&'static str, Option<&'a str>)>) -> UpstreamSql {
-        let calls: Vec<String> = settings
-            .map(|(name, value)| {
-                format!("pg_catalog.set_config('{name}', {}, false)", value.map_or("NULL".into(), literal))
-            })
-            .collect();
+        let mut calls = Vec::new();
+        for (name, value) in settings {
+            let call = |value: &str| format!("pg_catalog.set_config('{name}', {value}, false)");
+            // `ISO` alone would keep the order of day and month that the last user chose.
+            calls.extend((value.is_none() || name == "DateStyle").then(|| call("NULL")));
+            calls.extend(value.map(|value| call(&literal(value))));
+        }
         UpstreamSql::new(format!("SELECT {}", calls.join(", ")))
     }
 

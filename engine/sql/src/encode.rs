@@ -6,6 +6,8 @@
 //! The tree's `Serialize` gives the fields in order but not their numbers. `pg_query` numbers them from 1 without
 //! gaps, but for those of `AConst`. A debug build checks every tree against `prost`.
 
+use std::ops::Range;
+
 use serde::{
     Serialize,
     ser::{self, Impossible},
@@ -23,17 +25,32 @@ const FIRST_FIELD_OF_CONSTANT: u64 = 10;
 pub(crate) type Error = serde::de::value::Error;
 type Result<T = ()> = std::result::Result<T, Error>;
 
-pub(crate) fn encode(tree: &ast::ParseResult) -> Result<Vec<u8>> {
-    let mut out = Vec::with_capacity(4096);
+pub(crate) struct Encoded {
+    pub bytes: Vec<u8>,
+    /// Where the name of each relation and of each function is.
+    names: Vec<Range<usize>>,
+}
+
+impl Encoded {
+    /// The names in order, each as often as it stands.
+    pub fn names(&self) -> Vec<&[u8]> {
+        let mut names: Vec<_> = self.names.iter().map(|range| &self.bytes[range.clone()]).collect();
+        names.sort_unstable();
+        names
+    }
+}
+
+pub(crate) fn encode(tree: &ast::ParseResult) -> Result<Encoded> {
+    let mut out = Encoded { bytes: Vec::with_capacity(4096), names: Vec::new() };
     tree.version.serialize(Field { out: &mut out, number: 1 })?;
     tree.stmts.serialize(Field { out: &mut out, number: 2 })?;
-    debug_assert!(<ast::ParseResult as prost::Message>::decode(&out[..]).is_ok_and(|decoded| decoded == *tree));
+    debug_assert!(<ast::ParseResult as prost::Message>::decode(&out.bytes[..]).is_ok_and(|decoded| decoded == *tree));
     Ok(out)
 }
 
 /// Where the next value goes, and the number that it gets.
 struct Field<'a> {
-    out: &'a mut Vec<u8>,
+    out: &'a mut Encoded,
     number: u64,
 }
 
@@ -41,11 +58,13 @@ struct Field<'a> {
 struct Message<'a> {
     next: Field<'a>,
     start: usize,
+    /// The number of the field that completes its name, if it is a relation or a call.
+    end_of_name: Option<u64>,
 }
 
 impl Field<'_> {
     fn varint(&mut self, value: u64) {
-        prost::encoding::encode_varint(value, self.out);
+        prost::encoding::encode_varint(value, &mut self.out.bytes);
     }
 
     /// A field that is left out is zero.
@@ -106,7 +125,7 @@ impl<'a> ser::Serializer for Field<'a> {
         if !value.is_empty() {
             self.varint(self.number << 3 | DELIMITED);
             self.varint(value.len() as u64);
-            self.out.extend_from_slice(value.as_bytes());
+            self.out.bytes.extend_from_slice(value.as_bytes());
         }
         Ok(())
     }
@@ -130,9 +149,14 @@ impl<'a> ser::Serializer for Field<'a> {
 
     fn serialize_struct(mut self, name: &str, _: usize) -> Result<Message<'a>> {
         self.varint(self.number << 3 | DELIMITED);
-        self.out.extend([0; LENGTH_BYTES]);
+        self.out.bytes.extend([0; LENGTH_BYTES]);
         let number = if name == "AConst" { FIRST_FIELD_OF_CONSTANT } else { 1 };
-        Ok(Message { start: self.out.len(), next: Field { out: self.out, number } })
+        let end_of_name = match name {
+            "RangeVar" => Some(3),
+            "FuncCall" => Some(1),
+            _ => None,
+        };
+        Ok(Message { start: self.out.bytes.len(), end_of_name, next: Field { out: self.out, number } })
     }
 
     fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, _: &T) -> Result {
@@ -179,12 +203,14 @@ impl ser::SerializeStruct for Message<'_> {
 
     fn serialize_field<T: Serialize + ?Sized>(&mut self, _: &str, value: &T) -> Result {
         value.serialize(self.next.again())?;
-        self.next.number += 1;
+        let Field { out, number } = &mut self.next;
+        out.names.extend((self.end_of_name == Some(*number)).then_some(self.start..out.bytes.len()));
+        *number += 1;
         Ok(())
     }
 
     fn end(self) -> Result {
-        let out = self.next.out;
+        let out = &mut self.next.out.bytes;
         let Ok(length) = u32::try_from(out.len() - self.start) else { return unknown() };
         for (at, byte) in out[self.start - LENGTH_BYTES..self.start].iter_mut().enumerate() {
             let continues = if at + 1 < LENGTH_BYTES { 0x80 } else { 0 };

@@ -100,13 +100,21 @@ fn depth(sql: &str) -> usize {
 }
 
 /// Prints one statement.
+///
+/// The deparser prints nothing for a node that it does not expect, and what follows can then read as a table or a call.
+/// So the text is parsed again, and must name no relation or function that the tree does not.
 pub fn deparse(statement: Node) -> Result<String, SyntaxError> {
     let statement = ast::RawStmt { stmt: Some(Box::new(statement)), ..Default::default() };
     let tree = ast::ParseResult { version: 180_006, stmts: vec![statement] };
-    let bytes = encode(&tree).map_err(|error| SyntaxError::new(error.to_string(), None))?;
+    let unprintable = || SyntaxError::new("this form of statement is not supported by Rowgate".into(), None);
+    let meant = encode(&tree).map_err(|_| unprintable())?;
     // The deparser makes a tree of its own, and both at once would double the memory.
     drop(tree);
-    ffi::deparse(&bytes)
+    let too_deep = |error: SyntaxError| if error.sqlstate == "54001" { error } else { unprintable() };
+    let sql = ffi::deparse(&meant.bytes).map_err(too_deep)?;
+    let printed = encode(&ffi::parse(&sql).map_err(too_deep)?).map_err(|_| unprintable())?;
+    let mut known = meant.names().into_iter();
+    if printed.names().into_iter().all(|name| known.any(|own| own == name)) { Ok(sql) } else { Err(unprintable()) }
 }
 
 /// Prints one expression.
@@ -125,6 +133,17 @@ mod tests {
     fn an_error_has_its_position_in_characters() {
         let error = parse("SELECT 'é' FROM FROM").unwrap_err();
         assert_eq!((error.message.as_str(), error.position), ("syntax error at or near \"FROM\"", Some(17)));
+    }
+
+    #[test]
+    fn text_that_names_another_relation_than_its_tree_is_not_returned() {
+        let mut statement = *parse("SELECT f() OVER w FROM t").unwrap().remove(0).stmt.unwrap();
+        assert!(deparse(statement.clone()).is_ok());
+        let Some(NodeEnum::SelectStmt(select)) = &mut statement.node else { panic!() };
+        // The name of a window is printed as it is.
+        let window = ast::WindowDef { name: "w AS () UNION SELECT 1 FROM t WINDOW v".into(), ..Default::default() };
+        select.window_clause.push(crate::build::node(NodeEnum::WindowDef(Box::new(window))));
+        assert_eq!(deparse(statement).unwrap_err().sqlstate, "0A000");
     }
 
     #[test]

@@ -26,6 +26,10 @@ pub(super) fn no_statement(name: &[u8]) -> Error {
 }
 
 impl Plan {
+    pub fn is_fetch(&self) -> bool {
+        matches!(self.statement.info.command, Command::Fetch { .. })
+    }
+
     /// Whether the session must know how it went before it goes on.
     pub fn has_sequel(&self) -> bool {
         use Command as C;
@@ -61,7 +65,29 @@ impl Session {
         self.statement_bytes -= self.statements.remove(name).map_or(0, |gone| name.len() + gone.bytes);
     }
 
+    pub(super) fn check_portal_name(&self, name: &[u8]) -> Result<(), Error> {
+        self.settings.can_name_portal(name).then_some(()).ok_or_else(|| {
+            error("0A000", "the name of a cursor or a portal must be ASCII unless client_encoding is UTF8")
+        })
+    }
+
+    /// The cursor that a statement fetches from, if it is a `FETCH`. PostgreSQL follows a chain of those without looking
+    /// whether it ends, and no policy would be checked beyond its first link.
+    pub(super) fn fetched_cursor(&self, plan: &Plan) -> Result<Option<Box<[u8]>>, Error> {
+        let Command::Fetch { name } = &plan.statement.info.command else { return Ok(None) };
+        let encoded = self.settings.encoding.encode(name);
+        self.check_portal_name(&encoded)?;
+        match self.portals.get(&*encoded) {
+            None => Err(error("34000", format!("cursor \"{name}\" does not exist"))),
+            Some(cursor) if cursor.plan.is_fetch() => {
+                Err(error("0A000", "FETCH from a FETCH is not supported by Rowgate"))
+            }
+            Some(_) => Ok(Some(encoded.into())),
+        }
+    }
+
     pub(super) fn has_room_for_portal(&self, name: &[u8]) -> Result<(), Error> {
+        self.check_portal_name(name)?;
         let limit = self.shared.limits.portals;
         let has_room = name.is_empty()
             || self.portals.len() < limit
@@ -74,8 +100,7 @@ impl Session {
     /// The settings that a prepared statement's constants are read under.
     fn settings_id(&self) -> u128 {
         // What a transaction has changed is not known until it ends, so nothing prepared in it is shared.
-        let is_applied = self.lease.as_ref().is_none_or(|lease| lease.backend.settings.id == self.settings.current.id);
-        if self.settings.changed.is_empty() && is_applied {
+        if self.settings.changed.is_empty() {
             self.settings.current.id
         } else {
             u128::from(u64::from_le_bytes(self.cancel.0)) << 64 | u128::from(self.turn)
@@ -115,13 +140,20 @@ impl Session {
             Ok(_) => return Ok(Err(error("0A000", "EXECUTE of anything but a query is not supported by Rowgate"))),
             Err(refusal) => return Ok(Err(refusal)),
         };
-        let key = self.upstream_key(&name, &target, &target.statement.sql);
+        // PostgreSQL may read its constants again when the `EXECUTE` runs, under any settings, so it is not shared.
+        let key = target
+            .fingerprint(&target.statement.sql, self.settings_id() ^ u128::from(u64::from_le_bytes(self.cancel.0)));
         drop(self.prepare(
             key,
             &target,
             &target.statement.sql,
             Expectation::about(Answer::Parsed, Audience::Proxy, &target),
         )?);
+        if let Some(prepared) =
+            self.statements.get_mut(&name[..]).filter(|prepared| !Arc::ptr_eq(&prepared.plan, &target))
+        {
+            (prepared.plan, prepared.upstream) = (target.clone(), None);
+        }
         attempt.source = Some(target);
         Ok(Ok(plan.statement.executing(key)))
     }
@@ -152,6 +184,9 @@ impl Session {
                 self.has_room_for_portal(&encoding.encode(name))
             }
             Command::Fetch { name } => {
+                if let Err(refusal) = self.fetched_cursor(plan) {
+                    return Ok(Err(refusal));
+                }
                 let name = encoding.encode(name);
                 attempt.source =
                     self.portals.get(&*name).map(|cursor| cursor.executes.as_ref().unwrap_or(&cursor.plan).clone());
@@ -219,6 +254,9 @@ impl Session {
         if !self.portals.contains_key(name) {
             return Ok(Err(missing()));
         }
+        if let Err(refusal) = self.check_portal_name(name) {
+            return Ok(Err(refusal));
+        }
         if self.is_still_allowed(name, decisions)? {
             return Ok(Ok(()));
         }
@@ -245,9 +283,8 @@ impl Session {
             Command::DiscardAll => {
                 self.forget_named_statements();
                 self.close_all_portals();
-                self.discard_settings()?;
-                // The end of the exchange then finds no cursor, and brings the backend's settings in line.
-                self.is_pinned = true;
+                self.is_pinned = false;
+                self.discard_settings().await?;
             }
             _ => {}
         }

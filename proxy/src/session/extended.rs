@@ -113,12 +113,16 @@ impl Session {
             if let Some(prepared) = self.statements.get_mut(name) {
                 prepared.plan = plan.clone();
             }
-            if self.backend()?.unnamed != Some(plan.id) {
+            if self.backend()?.unnamed != Some(plan.id) || plan.is_fetch() {
                 self.parse_unnamed(&plan, &sql, again())?;
             }
             String::new()
         } else {
             let key = self.upstream_key(name, &plan, &sql);
+            // PostgreSQL fixes the columns of a `FETCH` when it parses it, and can crash if that cursor has gone.
+            if plan.is_fetch() {
+                self.backend()?.forget(key);
+            }
             if self.backend()?.prepared.get(&key).is_none() {
                 drop(self.prepare(key, &plan, &sql, again())?);
             }
@@ -138,6 +142,9 @@ impl Session {
             .and_then(|prepared| prepared.described.as_ref())
             .is_some_and(|(_, id)| *id != plan.id);
         let mut allowed = self.has_room_for_portal(portal);
+        if has_changed && allowed.is_ok() {
+            allowed = self.fetched_cursor(&plan).map(drop);
+        }
         if has_changed && allowed.is_ok() {
             allowed = Box::pin(self.check_columns(statement, &plan, &upstream)).await?;
         }
@@ -193,6 +200,9 @@ impl Session {
         match (what, self.portals.get(name)) {
             (b'S', _) => {
                 let Some(Loaded { plan, upstream, attempt }) = self.load(name).await? else { return Ok(()) };
+                if let Err(refusal) = self.fetched_cursor(&plan) {
+                    return self.refuse(refusal, Some(attempt), false);
+                }
                 if let Some(prepared) = self.statements.get_mut(name) {
                     prepared.fresh = attempt.source.is_none().then_some((self.turn, attempt));
                 }
@@ -203,7 +213,16 @@ impl Session {
                 self.send(expectation)?.describe(b'S', upstream.as_bytes());
             }
             (b'P', Some(portal)) => {
-                self.send(Expectation::about(Answer::Described, Audience::Client, &portal.plan))?.describe(b'P', name)
+                let plan = portal.plan.clone();
+                match self.check_portal_name(name).and_then(|()| self.fetched_cursor(&plan)) {
+                    Err(refusal) => return self.refuse(refusal, None, false),
+                    // This fails if the cursor has gone, where describing its `FETCH` would crash PostgreSQL.
+                    Ok(Some(cursor)) => {
+                        self.send(Expectation::new(Answer::Described, Audience::Proxy))?.describe(b'P', &cursor)
+                    }
+                    Ok(None) => {}
+                }
+                self.send(Expectation::about(Answer::Described, Audience::Client, &plan))?.describe(b'P', name);
             }
             (b'P', None) => self.refuse(
                 error("34000", format!("portal \"{}\" does not exist", String::from_utf8_lossy(name))),
@@ -235,7 +254,9 @@ impl Session {
         }
         let Some(portal) = self.portals.get_mut(name).filter(|_| !self.is_skipping) else { return Ok(()) };
         let (plan, is_cursor, attempt) = (portal.plan.clone(), portal.turn == 0, portal.attempt.take());
+        let source = portal.executes.clone();
         let mut attempt = attempt.unwrap_or_else(|| self.attempt_of(&plan));
+        attempt.source = source;
         let is_first = !std::mem::replace(&mut attempt.has_run, true) && !is_cursor;
         if is_first && (plan.statement.info.command != Command::Query || plan.has_sequel()) {
             if let Err(refusal) = Box::pin(self.before(&plan, &mut attempt)).await? {
@@ -243,6 +264,10 @@ impl Session {
             }
             if self.is_skipping {
                 return Ok(());
+            }
+            // A `FETCH` that is suspended is checked again by its cursor.
+            if let Some(portal) = self.portals.get_mut(name) {
+                portal.executes.clone_from(&attempt.source);
             }
         }
         let expectation = Expectation {

@@ -62,7 +62,7 @@ impl Prepared {
 
 pub(super) struct Portal {
     pub plan: Arc<Plan>,
-    /// For an `EXECUTE`, the statement that it runs.
+    /// For an `EXECUTE`, the statement that it runs, and for a `FETCH`, its cursor's.
     pub executes: Option<Arc<Plan>>,
     pub is_held: bool,
     /// The turn after the one in which it was bound. A cursor, which was declared, has 0.

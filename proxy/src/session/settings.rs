@@ -14,7 +14,10 @@ use rowgate_rewrite::{
     settings::{SEARCH_PATH, STATEMENT_TIMEOUT, assignment},
 };
 
-use super::{FAILED, IDLE, Session};
+use super::{
+    FAILED, IDLE, Session,
+    expectation::{Answer, Audience, Expectation},
+};
 use crate::{
     error::{End, Flow, upstream_unavailable},
     upstream::{Parameters, Settings},
@@ -23,6 +26,8 @@ use crate::{
 
 /// The upstream's own `search_path`, which the client never sets.
 const UPSTREAM_PATH: &str = "search_path";
+
+const READ_BACK_TRIES: usize = 8;
 
 #[derive(Default)]
 pub(super) struct SessionSettings {
@@ -45,6 +50,11 @@ impl SessionSettings {
     /// In a failed transaction the path cannot be read, and nothing that needs it can run.
     pub fn is_path_stale_now(&self, status: u8) -> bool {
         self.is_path_stale && status != FAILED
+    }
+
+    /// Whether a name means to PostgreSQL what its bytes say here, and did when its portal was opened.
+    pub fn can_name_portal(&self, name: &[u8]) -> bool {
+        name.is_ascii() || matches!(self.encoding, Encoding::Utf8) && !self.changed.contains("client_encoding")
     }
 
     pub fn note_changes(&mut self, changes: &[&'static Setting]) {
@@ -173,20 +183,33 @@ impl Session {
         Ok(())
     }
 
-    pub(super) fn discard_settings(&mut self) -> Flow {
-        self.adopt(self.settings.initial.values.clone());
-        self.settings.is_path_stale = false;
-        // What was changed and not yet read back gets a value that nobody wants, so that it is set again.
-        let unknown = std::mem::take(&mut self.settings.changed).into_iter().map(|name| (name, "\0".to_owned()));
-        let backend = self.backend()?;
-        backend.settings = Settings::new(backend.settings.values.clone().into_iter().chain(unknown).collect());
-        Ok(())
+    /// For `DISCARD ALL`. It goes upstream at once, since more may follow before the exchange ends.
+    pub(super) async fn discard_settings(&mut self) -> Flow {
+        let (initial, current) = (self.settings.initial.clone(), self.settings.current.clone());
+        if current.id == initial.id && self.settings.changed.is_empty() {
+            return Ok(());
+        }
+        self.settings.changed.extend(current.values.keys().chain(initial.values.keys()));
+        self.settings.is_path_stale = true;
+        let values = self.settings.changed.iter().map(|name| (*name, initial.values.get(name).map(String::as_str)));
+        self.ask(&housekeeping::apply(values)).await.map(drop)
     }
 
     /// Between transactions: learns what the settings have become, and whether a cursor is still held.
     pub(super) async fn read_settings(&mut self) -> Flow {
         let names = self.settings.changed.clone();
-        let row = self.ask(&housekeeping::read_back(names.iter().copied())).await?;
+        let mut row = None;
+        // A cancel or a short time limit that was meant for the client's statement can hit this one.
+        for _ in 0..READ_BACK_TRIES {
+            self.kept = None;
+            let sql = housekeeping::read_back(names.iter().copied());
+            self.send_query(&sql, Expectation::new(Answer::Ready, Audience::Nobody))?;
+            self.settle().await?;
+            row = self.kept.take();
+            if row.is_some() {
+                break;
+            }
+        }
         let (has_cursors, values) =
             row.as_deref().and_then(read_back).ok_or_else(|| End::Fatal(upstream_unavailable()))?;
         (self.settings.changed, self.settings.is_path_stale, self.is_pinned) = (BTreeSet::new(), false, has_cursors);

@@ -74,7 +74,10 @@ pub struct Type {
     /// Whether a cast to it runs a function that is not built in, in a domain's check or a range's canonical form.
     #[serde(skip_serializing_if = "is_default")]
     pub runs_code: bool,
-    /// The functions and relations, sequences too, that a domain's default and checks name.
+    /// The functions that make a domain's check count so.
+    #[serde(skip_serializing_if = "is_default")]
+    pub calls: Vec<Oid>,
+    /// The functions, types and relations, sequences too, that a domain's default and checks name.
     #[serde(skip_serializing_if = "is_default")]
     pub needs: Vec<Oid>,
     /// Whether `GROUP BY` works on it.

@@ -23,7 +23,7 @@ pub struct Relation {
     /// Whether a view calls a function that could read any table.
     #[serde(skip_serializing_if = "is_default")]
     pub reads_anything: bool,
-    /// The relations that a view's definition names in any way, as in `'t'::regclass`.
+    /// The relations and types that a view's definition names in any way, as in `'t'::regclass`.
     #[serde(skip_serializing_if = "is_default")]
     pub names: Vec<Oid>,
     /// A view's `pg_rewrite` row.

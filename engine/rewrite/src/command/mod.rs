@@ -58,7 +58,7 @@ fn run(mut walker: Walker<'_>, mut tree: Node) -> Result<(Template, bool)> {
     let mut renderer =
         Renderer::new(&walker.instances, &walker.fragments, walker.schema.catalog.server_encoding != "SQL_ASCII");
     renderer.deparsed(&sql)?;
-    Ok((renderer.finish(walker.lexed, walker.request.username, info), walker.decisions.asks_about_query))
+    Ok((renderer.finish(walker.lexed, walker.request.username, info)?, walker.decisions.asks_about_query))
 }
 
 impl Walker<'_> {
@@ -175,6 +175,9 @@ impl Walker<'_> {
             return Err(Refusal::write("COPY TO a file or a program"));
         }
         printing::check_copy(&copy.options)?;
+        // The deparser puts no space after this one's list.
+        copy.options
+            .sort_by_key(|option| matches!(&option.node, Some(NodeEnum::DefElem(own)) if own.defname == "force_quote"));
         if let Some(mut table) = copy.relation.take() {
             // As in PostgreSQL, `COPY table` leaves out inheritance children. Partitions are the table's own rows.
             table.inh = self.is_partitioned(&table);

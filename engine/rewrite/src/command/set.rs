@@ -41,7 +41,11 @@ impl Walker<'_> {
                 return Ok(Send::Instead(format!("RESET {}", setting.upstream)));
             }
             (K::VarSetCurrent, _) => return Ok(self.nothing("SET")),
-            (K::VarSetValue, "transaction_isolation" | "transaction_deferrable") => {}
+            (K::VarSetValue, "transaction_isolation" | "transaction_deferrable") => {
+                if !set.args.iter().all(|arg| matches!(arg.node, Some(NodeEnum::AConst(_)))) {
+                    return Err(Refusal::new("42601", format!("SET {} takes only a constant", set.name)));
+                }
+            }
             (K::VarSetValue, name) => {
                 let is_path = name.eq_ignore_ascii_case(SEARCH_PATH.name);
                 let values: Option<Vec<String>> = set.args.iter().map(|arg| word(arg, is_path)).collect();

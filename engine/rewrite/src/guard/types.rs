@@ -63,29 +63,33 @@ pub(crate) fn looks_up_names(schema: &VirtualSchema, oid: Oid) -> bool {
 
 /// What a type is made of at any depth, built-in types too. A cast to it casts to each of these.
 pub(crate) fn parts(schema: &VirtualSchema, oid: Oid) -> Vec<Oid> {
+    reachable(schema, oid, |_| &[]).split_off(1)
+}
+
+/// A type, followed by its parts and by whatever `also` names of any of them.
+fn reachable(schema: &VirtualSchema, oid: Oid, also: impl Fn(&Type) -> &[Oid]) -> Vec<Oid> {
     let catalog = &schema.catalog;
     let (mut found, mut at) = (vec![oid], 0);
     while let Some(outer) = found.get(at).copied() {
         if let Some(outer) = catalog.type_of(outer) {
             let columns = catalog.relation(outer.relation).into_iter().flat_map(|table| &table.columns);
-            for part in columns.map(|column| column.type_oid).chain(outer.fields.iter().copied()).chain([outer.inner]) {
-                found.extend((part != 0 && !found.contains(&part)).then_some(part));
+            let others = outer.fields.iter().chain([&outer.inner]).chain(also(outer));
+            for part in columns.map(|column| &column.type_oid).chain(others) {
+                found.extend((*part != 0 && !found.contains(part)).then_some(part));
             }
         }
         at += 1;
     }
-    found.split_off(1)
+    found
 }
 
 /// Whether making a value of a type runs a domain's check that calls a function which is not allowed.
 pub(crate) fn runs_forbidden_check(schema: &VirtualSchema, oid: Oid) -> bool {
-    let catalog = &schema.catalog;
-    let is_forbidden = |domain: &Type| {
-        let mut called = domain.needs.iter().filter_map(|needed| catalog.function(*needed)).peekable();
-        called.peek().is_none() || called.any(|function| !is_trusted(schema, function.oid))
-    };
-    let mut all = parts(schema, oid).into_iter().chain([oid]).filter_map(|part| catalog.type_of(part));
-    all.any(|part| part.runs_code && is_forbidden(part))
+    // A catalog that was saved without `calls` does not say which functions they are.
+    let is_forbidden =
+        |domain: &Type| domain.calls.is_empty() || !domain.calls.iter().all(|own| is_trusted(schema, *own));
+    let all = reachable(schema, oid, |outer| &outer.needs);
+    all.into_iter().filter_map(|part| schema.catalog.type_of(part)).any(|part| part.runs_code && is_forbidden(part))
 }
 
 /// The type that a name stands for, among those that `accept` takes.

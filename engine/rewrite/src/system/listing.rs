@@ -108,13 +108,15 @@ impl Listing {
         let mut schemas: BTreeSet<&str> = tables.iter().map(|table| table.relation.schema.as_str()).collect();
         schemas.extend(["pg_catalog", "information_schema"]);
 
-        for found in catalog
-            .types
-            .iter()
-            .filter(|found| found.oid >= oid::FIRST_USER && types::is_listed(schema, found, decider))
-        {
+        for found in catalog.types.iter().filter(|found| found.oid >= oid::FIRST_USER) {
+            if !types::is_listed(schema, found, decider) {
+                continue;
+            }
             builder.add("types", found.oid);
-            let is_known = |needed: &Oid| is_trusted(schema, *needed) || builder.tables.contains_key(needed);
+            let is_known = |needed: &Oid| match catalog.type_of(*needed) {
+                Some(named) => types::is_listed(schema, named, decider),
+                None => is_trusted(schema, *needed) || builder.tables.contains_key(needed),
+            };
             let is_plain = found.needs.iter().all(is_known);
             builder.extend("plain_types", is_plain.then_some(found.oid));
             builder.extend(
@@ -194,7 +196,7 @@ impl Builder<'_> {
         self.extend("whole", is_whole.then_some(id));
         let is_open = |named: &Oid| match schema.catalog.relation(*named) {
             Some(_) => self.tables.get(named).is_some_and(|table| table.shows_all_columns()),
-            None => self.has("composites", *named),
+            None => self.has("composites", *named) || self.has("types", *named),
         };
         if relation.is_view() && is_whole && !relation.reads_anything && relation.names.iter().all(is_open) {
             self.add("plain_views", id);

@@ -72,7 +72,8 @@ impl Walker<'_> {
         let kind = match resolved {
             Some((upstream, kind)) => {
                 *funcname = upstream.into_iter().chain([name]).map(build::name).collect();
-                if upstream != Some("pg_catalog") {
+                // The deparser has `TRIM` take two arguments at most.
+                if upstream != Some("pg_catalog") || name.ends_with("trim") && args.len() > 2 {
                     *funcformat = ast::CoercionForm::CoerceExplicitCall as i32;
                 }
                 kind

@@ -2,7 +2,7 @@
 
 use rowgate_policy::{
     Listed,
-    catalog::{Cast, Oid, Type, oid},
+    catalog::{Oid, Type, oid},
 };
 use rowgate_sql::{Node, NodeEnum, ast, build};
 
@@ -117,30 +117,8 @@ impl<'a> Walker<'a> {
             .is_some_and(|found| found.category == 'S');
         let mut facts = self.expression(value, if is_text { Place::Value } else { Place::Identifier })?;
 
-        let schema = self.schema;
         let is_untyped = facts.is_untyped();
-        // The walk knows a type only as far as comparisons need it, so any type of the same category may be the one.
-        let category = |ty| schema.catalog.type_of(ty).map(|found| found.category).filter(|_| ty < oid::FIRST_USER);
-        let may_be = |source| {
-            facts.ty.is_none_or(|from| {
-                from == source || from == INFERRED || category(from).is_some_and(|own| Some(own) == category(source))
-            })
-        };
-        let parts = types::parts(schema, base);
-        let runs_code =
-            |own: &&Cast| !is_untyped && (own.target == base && may_be(own.source) || parts.contains(&own.target));
-        let mut runs_own = false;
-        for own in schema.catalog.casts.iter().filter(runs_code) {
-            let can_exist = schema
-                .catalog
-                .type_of(own.source)
-                .is_some_and(|source| types::is_listed(schema, source, &mut Listed(&mut self.decisions)));
-            if can_exist && !is_trusted(schema, own.function) {
-                return Err(Refusal::new("42846", format!("cannot cast this value to {}", to.name)).at(*location));
-            }
-            runs_own |= can_exist;
-        }
-        facts.risky |= runs_own;
+        facts.risky |= !is_untyped && self.guard_cast(&facts, to.oid, *location)?;
         // A constant is converted before any row is read, unless a domain's check has to run or the locale has a say.
         let is_early = to.oid == base
             && if is_constant { base != oid::MONEY || is_untyped } else { is_untyped && name.typmods.is_empty() };
@@ -149,6 +127,30 @@ impl<'a> Walker<'a> {
         let folded = facts.folded && is_constant && is_untyped && is_early;
         let collation = self.collation([&facts]).map(|own| self.collation_as(own, to.oid));
         Ok(Facts { ty: Some(base), collation, risky: facts.risky || !is_early && !is_total, folded, ..facts })
+    }
+
+    /// Refuses a cast that could run a function which is not trusted. Returns whether it could run one that is.
+    pub(super) fn guard_cast(&mut self, value: &Facts, to: Oid, location: i32) -> Result<bool> {
+        let (schema, catalog) = (self.schema, &self.schema.catalog);
+        // The walk knows a type only as far as comparisons need it, so any type of the same category may be the one.
+        let category = |ty| catalog.type_of(ty).map(|found| found.category).filter(|_| ty < oid::FIRST_USER);
+        let is_like = |from, source| from == source || category(from).is_some_and(|own| Some(own) == category(source));
+        let may_be = |source| value.ty.is_none_or(|from| from == INFERRED || is_like(from, source));
+        let base = catalog.base_type(to);
+        let parts = types::parts(schema, base);
+        let mut runs_own = false;
+        for own in
+            catalog.casts.iter().filter(|own| own.target == base && may_be(own.source) || parts.contains(&own.target))
+        {
+            let is_listed = |source| types::is_listed(schema, source, &mut Listed(&mut self.decisions));
+            let can_exist = catalog.type_of(own.source).is_some_and(is_listed);
+            if can_exist && !is_trusted(schema, own.function) {
+                let name = catalog.type_of(to).map_or("this type", |found| &found.name);
+                return Err(Refusal::new("42846", format!("cannot cast this value to {name}")).at(location));
+            }
+            runs_own |= can_exist;
+        }
+        Ok(runs_own)
     }
 
     /// Conversions that have a result for every value.

@@ -2,8 +2,8 @@
 
 use rowgate_sql::{Node, NodeEnum, ast};
 
-use super::{Facts, Place, Walker};
-use crate::{Refusal, refusal::Result};
+use super::{Facts, Place, Walker, naming::syntax_name};
+use crate::{Refusal, guard::functions::is_allowed, refusal::Result};
 
 /// The children of one node.
 #[derive(Default)]
@@ -11,6 +11,8 @@ struct Parts<'n> {
     values: Vec<&'n mut Node>,
     types: Vec<&'n mut ast::TypeName>,
     window: Option<&'n mut ast::WindowDef>,
+    /// Whether it has a `DEFAULT`, which is cast to its type.
+    has_default: bool,
 }
 
 impl<'n> Parts<'n> {
@@ -47,7 +49,8 @@ impl<'n> Parts<'n> {
         self.value(key).json(value)
     }
 
-    fn behavior(self, behavior: &'n mut Option<Box<ast::JsonBehavior>>) -> Self {
+    fn behavior(mut self, behavior: &'n mut Option<Box<ast::JsonBehavior>>) -> Self {
+        self.has_default |= behavior.as_ref().is_some_and(|behavior| behavior.expr.is_some());
         behavior.iter_mut().fold(self, |parts, behavior| parts.value(&mut behavior.expr))
     }
 
@@ -70,6 +73,7 @@ impl Walker<'_> {
     /// The last resort of the expression walk: a node that is not named here is refused.
     pub(super) fn document(&mut self, node: &mut NodeEnum) -> Result<Facts> {
         use NodeEnum as N;
+        self.guard_newer_syntax(node)?;
         let parts = Parts::default();
         let parts = match node {
             N::XmlExpr(xml) => {
@@ -197,9 +201,37 @@ impl Walker<'_> {
         self.parts(parts)
     }
 
+    /// An upstream from before some syntax reads it as a call of whatever function has that name.
+    fn guard_newer_syntax(&mut self, node: &NodeEnum) -> Result<()> {
+        use NodeEnum as N;
+        let since = match node {
+            N::JsonObjectConstructor(_) | N::JsonArrayConstructor(_) | N::JsonArrayQueryConstructor(_) => 16,
+            N::JsonObjectAgg(_) | N::JsonArrayAgg(_) => 16,
+            N::JsonFuncExpr(_) | N::JsonScalarExpr(_) | N::JsonParseExpr(_) | N::JsonSerializeExpr(_) => 17,
+            _ => return Ok(()),
+        };
+        if self.schema.catalog.server_version / 10_000 >= since {
+            return Ok(());
+        }
+        let name = syntax_name(node).unwrap_or_default();
+        let mut own = self.schema.catalog.functions_named(name).peekable();
+        let has_own = own.peek().is_some();
+        // `json(x)` is then a cast.
+        if (has_own || name == "json") && own.all(|function| is_allowed(self.schema, function)) {
+            self.fence_everything |= has_own;
+            return Ok(());
+        }
+        Err(Refusal::new("42883", format!("function {name} does not exist")))
+    }
+
     fn parts(&mut self, parts: Parts<'_>) -> Result<Facts> {
         self.hazards += 1;
-        parts.types.into_iter().try_for_each(|name| self.plain_type(name).map(drop))?;
+        for name in parts.types {
+            let ty = self.plain_type(name)?;
+            if parts.has_default {
+                self.guard_cast(&Facts::default(), ty, name.location)?;
+            }
+        }
         let mut facts = parts.window.map(|window| self.window(window)).transpose()?.unwrap_or_default();
         for value in parts.values {
             facts.absorb(self.expression(value, Place::Value)?);

@@ -97,8 +97,7 @@ impl Walker<'_> {
             }
             let stands_for_sql =
                 self.fragments.len() > fragments && column_name(call).is_some_and(|name| name.starts_with('_'));
-            let is_call = matches!(call.node, Some(NodeEnum::FuncCall(_)));
-            if column_name(call) != written || !is_call && matches!(call.node, Some(NodeEnum::TypeCast(_))) {
+            if column_name(call) != written || !is_printed_in_from(call) {
                 let is_set = stands_for_sql
                     && self.fragments.last().is_some_and(|fragment| {
                         ["pg_catalog.", "ROWS FROM"].iter().any(|start| fragment.sql.starts_with(start))
@@ -312,4 +311,13 @@ impl Walker<'_> {
             .extend(left.columns.into_iter().chain(right.columns).filter(|column| !names.contains(&column.name)));
         shape
     }
+}
+
+/// Of any other expression the deparser would print nothing, or what cannot stand there.
+fn is_printed_in_from(call: &Node) -> bool {
+    use NodeEnum as N;
+    matches!(
+        call.node,
+        Some(N::FuncCall(_) | N::CoalesceExpr(_) | N::MinMaxExpr(_) | N::SqlvalueFunction(_) | N::XmlExpr(_))
+    )
 }

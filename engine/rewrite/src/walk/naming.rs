@@ -29,6 +29,14 @@ pub(super) fn column_name(node: &Node) -> Option<String> {
     }
 }
 
+/// The word that SQL/JSON syntax begins with.
+pub(super) fn syntax_name(node: &NodeEnum) -> Option<&str> {
+    match figure_kind(node) {
+        Name::Firm(name) => Some(name),
+        _ => None,
+    }
+}
+
 enum Name<'a> {
     None,
     /// A name that an enclosing cast replaces.
@@ -38,6 +46,10 @@ enum Name<'a> {
 }
 
 fn figure(node: &Node) -> Name<'_> {
+    node.node.as_ref().map_or(Name::None, figure_kind)
+}
+
+fn figure_kind(node: &NodeEnum) -> Name<'_> {
     use NodeEnum as N;
     let last = |names: &'_ [Node]| names.iter().rposition(|part| build::as_name(part).is_some());
     fn inner(child: &Option<Box<Node>>) -> Name<'_> {
@@ -46,7 +58,6 @@ fn figure(node: &Node) -> Name<'_> {
     fn firm(names: &[Node], at: Option<usize>) -> Option<Name<'_>> {
         build::as_name(&names[at?]).map(Name::Firm)
     }
-    let Some(node) = &node.node else { return Name::None };
     Name::Firm(match node {
         N::ColumnRef(column) => return firm(&column.fields, last(&column.fields)).unwrap_or(Name::None),
         N::AIndirection(path) => {
@@ -63,6 +74,18 @@ fn figure(node: &Node) -> Name<'_> {
         N::CaseExpr(case) => match inner(&case.defresult) {
             Name::None | Name::Weak(_) => return Name::Weak("case"),
             name => return name,
+        },
+        N::JsonObjectConstructor(_) => "json_object",
+        N::JsonArrayConstructor(_) | N::JsonArrayQueryConstructor(_) => "json_array",
+        N::JsonObjectAgg(_) => "json_objectagg",
+        N::JsonArrayAgg(_) => "json_arrayagg",
+        N::JsonParseExpr(_) => "json",
+        N::JsonScalarExpr(_) => "json_scalar",
+        N::JsonSerializeExpr(_) => "json_serialize",
+        N::JsonFuncExpr(call) => match call.op() {
+            ast::JsonExprOp::JsonExistsOp => "json_exists",
+            ast::JsonExprOp::JsonQueryOp => "json_query",
+            _ => "json_value",
         },
         N::SubLink(link) => match link.sub_link_type() {
             ast::SubLinkType::ExistsSublink => "exists",
