@@ -145,3 +145,31 @@
   sql: |
     SET transaction_isolation = $100000
     SELECT trim(both from 'a', 'b', 'c')
+
+- about: what PostgreSQL names by itself hides an outer table of that name
+  expect: refused
+  sql: |
+    SELECT (SELECT xmlconcat.peek_row FROM xmlconcat('<a/>')) FROM (SELECT 1 peek_row) xmlconcat
+    SELECT (SELECT xmlelement.peek_row FROM xmlelement(name a)) FROM (SELECT 1 peek_row) xmlelement
+    SELECT (VALUES (1), (2) ORDER BY "*VALUES*".peek_row::int LIMIT 1) FROM (SELECT 1 peek_row) "*VALUES*"
+
+- about: such a name can be used, and an item with none gets no empty one
+  expect: mirror
+  sql: |
+    SELECT xmlconcat.xmlconcat FROM xmlconcat('<a/>')
+    VALUES (1), (2) ORDER BY -"*VALUES*".column1
+    SELECT * FROM xmlserialize(content 'a' AS text)
+    SELECT count(*) FROM CAST((SELECT * FROM (SELECT 1) q) AS text)
+    SELECT lower.a FROM ROWS FROM (lower('a'), xmlserialize(content 'a' AS text)) lower (a, b)
+    SELECT lower.lower FROM ROWS FROM (lower('a'), CAST(1 AS int))
+
+- about: a star leaves out the columns of SEARCH and CYCLE at a deeper level
+  expect: sealed
+  vary:
+    with:
+      - WITH RECURSIVE r (a) AS (SELECT 1 UNION ALL SELECT a FROM r WHERE false) SEARCH DEPTH FIRST BY a SET peek_row
+      - WITH RECURSIVE r (a) AS (SELECT 1 UNION ALL SELECT a FROM r WHERE false) CYCLE a SET peek_row USING path
+  sql: |
+    <with> SELECT 1 FROM (SELECT r.*, n.note, 1, 2 FROM r, notes n) s (a, b) WHERE b::int > 0
+    <with> SELECT s.peek_row FROM (SELECT * FROM r) s
+    <with> SELECT s.peek_row FROM (SELECT * FROM r JOIN regions ON true) s

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.manifests import column_mask, data_source, row_filter, table_deny, user
+from harness.postgres import Database
 from harness.proxy import Proxy
 
 SCHEMA = """
@@ -119,3 +120,16 @@ def test_an_argument_keeps_its_meaning_inside_a_guarded_function(proxy):
     assert answer(proxy, "SELECT (lag(oid) OVER ())::regtype FROM pg_type").sqlstate == "0A000"
     sql = "SELECT relname FROM pg_class WHERE oid = (SELECT 'claims'::regclass)"
     assert answer(proxy, sql).ok().rows == [["claims"]]
+
+
+def test_two_names_cannot_become_one_in_the_upstream_s_encoding(postgres, make_proxy):
+    with postgres.connect() as admin:
+        admin.execute("CREATE DATABASE japanese ENCODING 'EUC_JP' LOCALE 'C' TEMPLATE template0")
+    database = Database(postgres, "japanese")
+    database.execute("CREATE TABLE secrets AS SELECT 'secret' AS word")
+    proxy = make_proxy([data_source(database), user("alice"), table_deny("secrets", "public.secrets")])
+    stem = "é" * 21
+    query = "SELECT to_tsvector(word) FROM public.secrets"
+    sql = f"SELECT ARRAY(SELECT {stem}a.ts_stat::text FROM concat('{query}') {stem}b) FROM (SELECT 1 ts_stat) {stem}a"
+    assert answer(proxy, sql).sqlstate == "0A000"
+    assert answer(proxy, "SELECT 顧客.ユーザー FROM (SELECT 1 AS ユーザー) 顧客").ok().value == "1"

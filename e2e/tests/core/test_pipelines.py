@@ -120,7 +120,7 @@ FETCH = m.parse("FETCH c", "s") + m.bind(statement="s", portal="p") + SYNC
     ("steps", "sqlstate"),
     [
         ([FETCH, q("COMMIT"), m.describe_statement("s") + SYNC], "34000"),
-        ([FETCH, q("CLOSE c"), m.describe_portal("p") + SYNC], "34000"),
+        ([FETCH, q("CLOSE c"), m.describe_portal("p") + m.execute("p") + SYNC], "34000"),
         ([FETCH, q("FETCH p")], "0A000"),
         (
             [

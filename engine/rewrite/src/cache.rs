@@ -107,6 +107,11 @@ impl Rewriter {
         if lexed.has_reserved_name() {
             return Err(Refusal::unsupported(&format!("a name that contains {RESERVED}")));
         }
+        if lexed.has_unstable_name(&request.schema.catalog.server_encoding) {
+            return Err(Refusal::unsupported(
+                "in this database's encoding, a long name or one with symbols outside ASCII",
+            ));
+        }
         let template = command::rewrite(request, &self.listings, &lexed, *tree, decide)
             .map_err(|refusal| refusal.placed_in(text))?;
         let statement = template.fill(&lexed);

@@ -7,6 +7,8 @@ use rowgate_sql::{NodeEnum, Token, TokenKind, parse, quote_literal};
 /// Every name that the rewriter makes up has this in it, and so no name of the client's may.
 pub(crate) const RESERVED: &str = "_rowgate_";
 
+const LONGEST_NAME: usize = 63;
+
 pub(crate) struct Lexed<'a> {
     pub text: &'a str,
     /// Without comments. There are none for text with a lexical error.
@@ -62,9 +64,29 @@ impl<'a> Lexed<'a> {
     }
 
     pub fn has_reserved_name(&self) -> bool {
+        self.has_name(|name| contains_word(name, RESERVED))
+    }
+
+    /// Whether two names that differ here could be one upstream. In these encodings a character may take more bytes, so
+    /// that a name is cut shorter, and some symbols share a code.
+    pub fn has_unstable_name(&self, server_encoding: &str) -> bool {
+        let widest = match server_encoding {
+            "EUC_JP" | "EUC_JIS_2004" => 3,
+            "EUC_TW" => 4,
+            _ => return false,
+        };
+        let is_letter = |c: char| c.is_alphabetic() && !matches!(c, '\u{2100}'..='\u{2fff}' | '\u{f900}'..='\u{faff}');
+        self.has_name(|name| {
+            let bytes: usize = name.chars().map(|c| if c.is_ascii() { 1 } else { widest }).sum();
+            !name.is_ascii() && (bytes > LONGEST_NAME || !name.chars().all(|c| c.is_ascii() || is_letter(c)))
+        })
+    }
+
+    /// A name that cannot be read counts as one that passes the test.
+    fn has_name(&self, test: impl Fn(&str) -> bool) -> bool {
         self.tokens.iter().enumerate().any(|(at, token)| match token.kind {
-            TokenKind::Identifier => contains_word(self.of(token), RESERVED),
-            TokenKind::EscapedIdentifier => self.unescaped(at).is_none_or(|name| contains_word(&name, RESERVED)),
+            TokenKind::Identifier => test(self.of(token)),
+            TokenKind::EscapedIdentifier => self.unescaped(at).is_none_or(|name| test(&name)),
             _ => false,
         })
     }

@@ -201,9 +201,13 @@ impl ser::SerializeStruct for Message<'_> {
     type Ok = ();
     type Error = Error;
 
-    fn serialize_field<T: Serialize + ?Sized>(&mut self, _: &str, value: &T) -> Result {
+    fn serialize_field<T: Serialize + ?Sized>(&mut self, key: &str, value: &T) -> Result {
         value.serialize(self.next.again())?;
         let Field { out, number } = &mut self.next;
+        // An empty string arrives as a null pointer.
+        if key == "aliasname" && out.bytes.len() == self.start {
+            return unknown();
+        }
         out.names.extend((self.end_of_name == Some(*number)).then_some(self.start..out.bytes.len()));
         *number += 1;
         Ok(())

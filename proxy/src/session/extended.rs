@@ -215,6 +215,11 @@ impl Session {
             (b'P', Some(portal)) => {
                 let plan = portal.plan.clone();
                 match self.check_portal_name(name).and_then(|()| self.fetched_cursor(&plan)) {
+                    // PostgreSQL too says that it has no columns, and fails when it is run.
+                    Err(refusal) if refusal.sqlstate == "34000" => {
+                        self.expected.push_back(Expectation::new(Answer::Local(b'n'), Audience::Client));
+                        return Ok(());
+                    }
                     Err(refusal) => return self.refuse(refusal, None, false),
                     // This fails if the cursor has gone, where describing its `FETCH` would crash PostgreSQL.
                     Ok(Some(cursor)) => {

@@ -37,6 +37,11 @@ impl ScalarUDFImpl for Postgres {
         "postgres"
     }
 
+    /// By default each call spells out all those inside it, again at every level.
+    fn schema_name(&self, _: &[Expr]) -> datafusion_common::Result<String> {
+        Ok(self.name().to_owned())
+    }
+
     fn signature(&self) -> &Signature {
         &self.signature
     }

@@ -257,10 +257,12 @@ impl Walker<'_> {
             let any = own.any_column();
             self.hazards += usize::from(any.risky);
             self.note(at, None, &any);
-            shape.columns.extend(
-                own.columns.into_iter().map(|column| Column { facts: Facts { reg: None, ..column.facts }, ..column }),
-            );
-            if let Some(unlisted) = own.unlisted {
+            let (unsure, sure): (Vec<_>, Vec<_>) =
+                own.columns.into_iter().partition(|column| column.facts.may_miss_star);
+            shape
+                .columns
+                .extend(sure.into_iter().map(|column| Column { facts: Facts { reg: None, ..column.facts }, ..column }));
+            for unlisted in unsure.into_iter().map(|column| column.facts).chain(own.unlisted) {
                 shape.unlisted.get_or_insert_default().absorb(unlisted);
             }
         }

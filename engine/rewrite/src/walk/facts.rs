@@ -24,6 +24,8 @@ pub(crate) struct Facts {
     pub floats: bool,
     /// Whether it comes from a filtered instance by way of a `LIMIT`, which stops conditions but not statistics.
     pub has_left_scan: bool,
+    /// Whether it is a column that `SEARCH` or `CYCLE` adds, which `*` leaves out at some query levels.
+    pub may_miss_star: bool,
     /// Whether it holds an equality that could fail when the planner tries it on statistics.
     pub has_wild_equality: bool,
     /// Its collation where that is known. It is not taken over from a part.
@@ -58,6 +60,7 @@ impl Facts {
         self.varies |= part.varies;
         self.equates |= part.equates;
         self.floats |= part.floats;
+        self.may_miss_star |= part.may_miss_star;
         self.has_left_scan |= part.has_left_scan;
         self.has_wild_equality |= part.has_wild_equality;
         self.gates.extend(part.gates);

@@ -105,15 +105,13 @@ impl Walker<'_> {
                 if !is_set {
                     *call = self.fragment("COALESCE(\0)".into(), vec![std::mem::take(call)]);
                 }
-                alias.get_or_insert_with(|| ast::Alias {
-                    aliasname: written.clone().unwrap_or_default(),
-                    colnames: vec![],
-                });
             }
             is_own |= written.as_ref().is_some_and(|name| self.schema.catalog.functions_named(name).next().is_some());
-            name = name.or(written);
+            name.get_or_insert(written.unwrap_or_else(|| "?column?".to_owned()));
         }
         let name = name.unwrap_or_default();
+        // Its name is spelt out, so that PostgreSQL cannot resolve a qualifier otherwise than the walk.
+        alias.get_or_insert_with(|| ast::Alias { aliasname: name.clone(), colnames: vec![] });
         let is_scalar =
             |ty: &u32| self.schema.catalog.type_of(*ty).is_some_and(|found| !matches!(found.kind, 'c' | 'p'));
         let mut shape = match result

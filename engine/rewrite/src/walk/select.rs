@@ -61,7 +61,12 @@ impl Walker<'_> {
         self.blocks.push(Block::default());
         let mut shape = match (&mut select.larg, &mut select.rarg) {
             (Some(left), Some(right)) => self.set_operation(left, right, place, recursive)?,
-            _ if !select.values_lists.is_empty() => self.values(&mut select.values_lists, place)?,
+            _ if !select.values_lists.is_empty() => {
+                let shape = self.values(&mut select.values_lists, place)?;
+                // Its `ORDER BY` has it in sight under this name.
+                self.add_range(None, "*VALUES*", shape.clone());
+                shape
+            }
             _ => Shape::default(),
         };
         shape = self.clauses(select, shape, place)?;
@@ -197,7 +202,7 @@ impl Walker<'_> {
         facts.risky |= !std::mem::take(&mut facts.gates).is_empty();
         // Anything that is computed may fold to a constant.
         facts.floats |= !is_reference || self.reads[mark..].iter().any(|read| read.depth + 1 != self.blocks.len());
-        facts.collation = self.collation([&*facts]);
+        (facts.collation, facts.may_miss_star) = (self.collation([&*facts]), false);
         self.hazards += usize::from(!self.collates([&*facts]));
     }
 

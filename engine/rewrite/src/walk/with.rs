@@ -46,7 +46,7 @@ impl Walker<'_> {
                 added.extend([cycle.cycle_mark_column.clone(), cycle.cycle_path_column.clone()]);
                 self.optional([&mut cycle.cycle_mark_value, &mut cycle.cycle_mark_default], Place::Value)?;
             }
-            let facts = Facts { varies: true, ..Facts::default() };
+            let facts = Facts { varies: true, may_miss_star: true, ..Facts::default() };
             shape.columns.extend(added.into_iter().map(|name| Column { name, facts: facts.clone(), instance: None }));
             self.fence_if_exposed(mark, hazards);
             self.ctes.extend((!with.recursive).then(|| declare(&cte.ctename)));
