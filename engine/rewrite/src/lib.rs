@@ -10,6 +10,7 @@
 mod cache;
 mod command;
 mod guard;
+mod instance;
 mod lexed;
 mod messages;
 mod path;

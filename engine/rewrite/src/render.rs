@@ -10,9 +10,9 @@ use rowgate_sql::{Node, Token, TokenKind, ascii_token, build, deparse_expression
 
 use crate::{
     Info, Refusal, Statement, UpstreamSql,
+    instance::Instance,
     lexed::{Lexed, RESERVED},
     refusal::Result,
-    secured::Instance,
 };
 
 /// Stands for the name of the prepared statement in an `EXECUTE`.

@@ -185,20 +185,4 @@ impl Session {
         write::message(&mut self.client.output, b'Z', &[&[self.status]]);
         Ok(())
     }
-
-    /// Forgets a portal, and records what it has shown. Returns whether there was one.
-    pub(super) fn close_portal(&mut self, name: &[u8]) -> bool {
-        let Some(portal) = self.portals.remove(name) else { return false };
-        portal.attempt.into_iter().for_each(|attempt| self.record_unfinished(attempt));
-        true
-    }
-
-    /// Forgets the portals that ended with their transaction.
-    pub(super) fn close_portals(&mut self) {
-        if self.portals.values().any(|portal| portal.attempt.is_some()) {
-            let unfinished: Vec<_> = self.portals.values_mut().filter_map(|portal| portal.attempt.take()).collect();
-            unfinished.into_iter().for_each(|attempt| self.record_unfinished(attempt));
-        }
-        self.portals.retain(|_, portal| portal.is_held);
-    }
 }

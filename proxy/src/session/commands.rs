@@ -10,10 +10,7 @@ use super::{
     plan::{Plan, Portal, Prepared},
     records::Attempt,
 };
-use crate::{
-    decisions::Made,
-    error::{Error, Flow, error},
-};
+use crate::error::{Error, Flow, error};
 
 /// How many bytes of text one session may keep prepared.
 const STATEMENT_BYTES: usize = 64 << 20;
@@ -63,38 +60,6 @@ impl Session {
 
     pub(super) fn forget_statement(&mut self, name: &[u8]) {
         self.statement_bytes -= self.statements.remove(name).map_or(0, |gone| name.len() + gone.bytes);
-    }
-
-    pub(super) fn check_portal_name(&self, name: &[u8]) -> Result<(), Error> {
-        self.settings.can_name_portal(name).then_some(()).ok_or_else(|| {
-            error("0A000", "the name of a cursor or a portal must be ASCII unless client_encoding is UTF8")
-        })
-    }
-
-    /// The cursor that a statement fetches from, if it is a `FETCH`. PostgreSQL follows a chain of those without looking
-    /// whether it ends, and no policy would be checked beyond its first link.
-    pub(super) fn fetched_cursor(&self, plan: &Plan) -> Result<Option<Box<[u8]>>, Error> {
-        let Command::Fetch { name } = &plan.statement.info.command else { return Ok(None) };
-        let encoded = self.settings.encoding.encode(name);
-        self.check_portal_name(&encoded)?;
-        match self.portals.get(&*encoded) {
-            None => Err(error("34000", format!("cursor \"{name}\" does not exist"))),
-            Some(cursor) if cursor.plan.is_fetch() => {
-                Err(error("0A000", "FETCH from a FETCH is not supported by Rowgate"))
-            }
-            Some(_) => Ok(Some(encoded.into())),
-        }
-    }
-
-    pub(super) fn has_room_for_portal(&self, name: &[u8]) -> Result<(), Error> {
-        self.check_portal_name(name)?;
-        let limit = self.shared.limits.portals;
-        let has_room = name.is_empty()
-            || self.portals.len() < limit
-            || self.portals.keys().filter(|name| !name.is_empty()).count() < limit;
-        has_room.then_some(()).ok_or_else(|| {
-            error("54000", format!("too many cursors and portals: the limit is {limit}")).hint("Close some.")
-        })
     }
 
     /// The settings that a prepared statement's constants are read under.
@@ -243,28 +208,6 @@ impl Session {
         Ok(Ok(()))
     }
 
-    /// Closes a cursor or a portal whose secured relations are no longer what they were.
-    pub(super) async fn check_portal(
-        &mut self,
-        name: &[u8],
-        called: &str,
-        decisions: &mut Vec<Made>,
-    ) -> Flow<Result<(), Error>> {
-        let missing = || error("34000", format!("{called} \"{}\" does not exist", String::from_utf8_lossy(name)));
-        if !self.portals.contains_key(name) {
-            return Ok(Err(missing()));
-        }
-        if let Err(refusal) = self.check_portal_name(name) {
-            return Ok(Err(refusal));
-        }
-        if self.is_still_allowed(name, decisions)? {
-            return Ok(Ok(()));
-        }
-        self.close_portal(name);
-        self.send(Expectation::new(Answer::Closed, Audience::Proxy))?.close(b'P', name);
-        Ok(Err(missing().hint("It was closed, because what you may see has changed.")))
-    }
-
     /// What follows from a statement that has succeeded.
     pub(super) async fn after(&mut self, plan: &Arc<Plan>) -> Flow {
         let (info, encoding) = (&plan.statement.info, self.settings.encoding);
@@ -289,11 +232,6 @@ impl Session {
             _ => {}
         }
         Ok(())
-    }
-
-    fn close_all_portals(&mut self) {
-        self.close_portals();
-        self.portals.clear();
     }
 
     fn forget_named_statements(&mut self) {

@@ -9,6 +9,7 @@ mod commands;
 mod expectation;
 mod extended;
 mod plan;
+mod portals;
 mod records;
 mod relay;
 mod reports;

@@ -15,6 +15,7 @@ mod expression;
 mod facts;
 mod from;
 mod grouping;
+mod joins;
 mod naming;
 mod scope;
 mod select;
@@ -35,9 +36,9 @@ pub(crate) use select::write_verb;
 use self::scope::{Block, Cte, Read};
 use crate::{
     Decide, Info, QueryFacts, Request, SearchPath,
+    instance::Instance,
     lexed::Lexed,
     render::{Fragment, fragment_marker},
-    secured::Instance,
     system::{Listing, Listings},
 };
 

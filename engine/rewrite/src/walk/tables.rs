@@ -12,10 +12,11 @@ use super::{
 use crate::{
     QueryTable, Refusal,
     guard::relations::{Found, lookup},
+    instance::Instance,
     lexed::RESERVED,
     refusal::Result,
     render::{Fragment, relation_marker},
-    secured::{Barrier, Definition, Instance},
+    secured::{Barrier, Definition},
 };
 
 /// How much text of filters and masks costs as much as a column does.
